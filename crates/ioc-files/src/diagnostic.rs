@@ -1,0 +1,174 @@
+//! Reports of faults, for people and for programs.
+
+use std::fmt;
+
+use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
+use serde_json::{Value, json};
+
+use crate::Location;
+use crate::source::line_at;
+
+/// The most characters of a line shown before, within and after the marked text.
+const CONTEXT: usize = 80;
+
+/// Whether a fault stops a load.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Severity {
+    /// The input cannot be used as it is.
+    Error,
+    /// The input is legal, but likely wrong.
+    Warning,
+}
+
+/// A fault in a file. It displays over several lines, as a compiler's message does, with no last newline.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Diagnostic {
+    /// Whether it stops the load.
+    pub severity: Severity,
+    /// The cause.
+    pub message: String,
+    /// The text at fault.
+    pub location: Option<Location>,
+    /// What to do about it.
+    pub help: Option<String>,
+}
+
+impl Diagnostic {
+    /// An error with this cause.
+    pub fn error(message: impl Into<String>) -> Self {
+        Self { severity: Severity::Error, message: message.into(), location: None, help: None }
+    }
+
+    /// A warning with this cause.
+    pub fn warning(message: impl Into<String>) -> Self {
+        Self { severity: Severity::Warning, ..Self::error(message) }
+    }
+
+    /// Points at the text at fault.
+    #[must_use]
+    pub fn at(self, location: Location) -> Self {
+        self.at_some(Some(location))
+    }
+
+    pub(crate) fn at_some(self, location: Option<Location>) -> Self {
+        Self { location, ..self }
+    }
+
+    /// Adds advice.
+    #[must_use]
+    pub fn help(self, help: impl Into<String>) -> Self {
+        Self { help: Some(help.into()), ..self }
+    }
+
+    /// Advises the nearest of `candidates`, if one is close to `word`.
+    #[must_use]
+    pub fn suggest<'a>(self, word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Self {
+        match crate::nearest(word, candidates) {
+            Some(name) if name.eq_ignore_ascii_case(word) => self.help(format!("case matters: write `{name}`")),
+            Some(name) => self.help(format!("did you mean `{name}`?")),
+            None => self,
+        }
+    }
+
+    /// Whether this is an error and not a warning.
+    pub fn is_error(&self) -> bool {
+        self.severity == Severity::Error
+    }
+
+    /// An object with `severity`, `message` and `help`. With a location it also has `file`, `path`, `line`, `column`,
+    /// `text`, `macros`, `expanded` (the line, if macros changed it) and `chain` (the places that led here).
+    pub fn to_json(&self) -> Value {
+        let place = |location: &Location| {
+            let source = location.source();
+            json!({
+                "file": source.name(),
+                "path": source.path().map(|path| path.to_string_lossy()),
+                "line": location.line(),
+                "column": location.column(),
+                "text": excerpt(&source.bytes()[location.span()]),
+                "macros": macros(location),
+            })
+        };
+        let mut report = self.location.as_ref().map_or_else(|| json!({}), place);
+        report["severity"] = json!(if self.is_error() { "error" } else { "warning" });
+        report["message"] = json!(self.message);
+        report["help"] = json!(self.help);
+        if let Some(location) = &self.location {
+            report["expanded"] = json!(expanded_line(location));
+            report["chain"] = location.chain().skip(1).map(place).collect();
+        }
+        report
+    }
+}
+
+impl fmt::Display for Diagnostic {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let level = if self.is_error() { Level::ERROR } else { Level::WARNING };
+        let mut group = Group::with_title(level.primary_title(printable(&self.message)));
+        let mut notes = Vec::new();
+        if let Some(location) = &self.location {
+            let (line, name) = (location.line(), printable(location.source().name()));
+            let [before, marked, after] = split_line(location);
+            let caret = AnnotationKind::Primary.span(before.len()..before.len() + marked.len());
+            group = group
+                .element(Origin::path(name).line(line).char_column(location.column()))
+                .element(Snippet::source(before + &marked + &after).line_start(line).annotation(caret));
+
+            notes.extend(expanded_line(location).map(|line| format!("expands to: {line}")));
+            notes.extend(macros(location).map(|macros| format!("with macros {macros}")));
+            notes.extend(location.chain().skip(1).map(|from| {
+                let bytes = from.source().bytes();
+                format!("loaded from {from}: {}", excerpt(bytes[line_at(bytes, from.span().start)].trim_ascii()))
+            }));
+        }
+        let group = group
+            .elements(self.help.iter().map(|help| Level::HELP.message(printable(help))))
+            .elements(notes.iter().map(|note| Level::NOTE.message(printable(note))));
+        f.write_str(&Renderer::plain().term_width(8 * CONTEXT).render(&[group]))
+    }
+}
+
+impl std::error::Error for Diagnostic {}
+
+/// The first line of a location: the text before it, its own, and the text after it.
+fn split_line(location: &Location) -> [String; 3] {
+    let (bytes, span) = (location.source().bytes(), location.span());
+    let line = line_at(bytes, span.start);
+    let (start, end) = (span.start.min(line.end), span.end.min(line.end));
+    let mut before = String::from_utf8_lossy(&bytes[line.start..start]).into_owned();
+    if let Some((cut, _)) = before.char_indices().nth_back(CONTEXT) {
+        before.replace_range(..cut, "...");
+    }
+    [before, shorten(&bytes[start..end], CONTEXT), shorten(&bytes[end..line.end], CONTEXT)]
+}
+
+fn expanded_line(location: &Location) -> Option<String> {
+    let source = location.source();
+    let line = source.bytes()[line_at(source.bytes(), location.span().start)].trim_ascii();
+    let expanded = source.macros.as_ref()?.expand_leniently(line).ok()?;
+    (expanded != line).then(|| excerpt(&expanded))
+}
+
+fn macros(location: &Location) -> Option<String> {
+    let definitions = location.source().macros.as_ref()?.to_string();
+    (!definitions.is_empty()).then(|| excerpt(definitions.as_bytes()))
+}
+
+/// A file's text, made short enough to quote in a message.
+pub(crate) fn excerpt(bytes: &[u8]) -> String {
+    shorten(bytes, 2 * CONTEXT)
+}
+
+fn shorten(bytes: &[u8], characters: usize) -> String {
+    let mut text = String::from_utf8_lossy(&bytes[..bytes.len().min(4 * characters + 4)]).into_owned();
+    if let Some((cut, _)) = text.char_indices().nth(characters) {
+        text.replace_range(cut.., "...");
+    }
+    text
+}
+
+/// Keeps a file's control characters from reaching the terminal.
+fn printable(text: &str) -> String {
+    text.replace('\t', " ").replace(|c: char| c.is_control() && c != '\n', "\u{FFFD}")
+}

@@ -1,0 +1,165 @@
+//! The lines of a start-up script or the shell, by the rules of Base's iocsh. Nothing is run here.
+//!
+//! ```
+//! use ioc_files::{Macros, Source, script};
+//!
+//! let source = Source::from_bytes("st.cmd", "dbLoadRecords(\"tank.db\", \"P=$(P)\") > log\n", None);
+//! for line in script::lines(&source) {
+//!     let command = line.parse(&Macros::parse(b"P=tank:"))?;
+//!     assert_eq!(command.words[2].text, b"P=tank:");
+//!     assert_eq!(command.redirects[0].file.text, b"log");
+//! }
+//! # Ok::<(), ioc_files::Diagnostic>(())
+//! ```
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::macros::Quote;
+use crate::text::{Budget, Text};
+use crate::{Diagnostic, Location, Macros, Source, near_miss};
+
+/// The lines of a script. Each is parsed when its turn comes, since the ones before it may set its macros.
+pub fn lines(source: &Arc<Source>) -> impl Iterator<Item = Line> {
+    crate::source::lines(source.bytes()).map(|span| Line(source.location(span)))
+}
+
+/// A line as it was written.
+#[derive(Clone, Debug)]
+pub struct Line(Location);
+
+/// What a line asks for. A blank line or a comment has no words, nor has `< file`, which runs another script.
+#[derive(Clone, Debug, Default)]
+pub struct Command {
+    /// What Base prints as it runs a script: the expanded line, unless it is empty or a `#-` comment.
+    pub echo: Option<Vec<u8>>,
+    /// The command's name, then its arguments. As in Base, a `#` after the name is a word like any other.
+    pub words: Vec<Argument>,
+    /// Its redirections, in order.
+    pub redirects: Vec<Redirect>,
+    /// Says that a lookalike, such as a curly quote, was taken as part of a word.
+    pub warning: Option<Diagnostic>,
+}
+
+/// A word of a command.
+#[derive(Clone, Debug)]
+pub struct Argument {
+    /// The text, with macros expanded and quotes removed. A backslash escapes only outside quotes.
+    pub text: Vec<u8>,
+    /// Where it was written.
+    pub location: Location,
+}
+
+/// `< file`, `> file`, `>> file`, `2> file` and the like.
+#[derive(Clone, Debug)]
+pub struct Redirect {
+    /// 0 for input, 1 for output, 2 for errors. Base accepts up to 9.
+    pub descriptor: u8,
+    /// Whether it is `>>`.
+    pub append: bool,
+    /// The file's name.
+    pub file: Argument,
+}
+
+impl Line {
+    /// The whole line.
+    pub fn location(&self) -> &Location {
+        &self.0
+    }
+
+    /// The text, not expanded and without its line end.
+    pub fn text(&self) -> &[u8] {
+        &self.0.source().bytes()[self.0.span()]
+    }
+
+    /// Expands the line and splits it into words, at blanks, commas and parentheses.
+    pub fn parse(&self, macros: &Macros) -> Result<Command, Diagnostic> {
+        let is_comment = |line: &[u8]| line.trim_ascii_start().starts_with(b"#");
+        let echoing = |line: &[u8]| {
+            let silent = line.is_empty() || line.trim_ascii_start().starts_with(b"#-");
+            Command { echo: (!silent).then(|| line.to_vec()), ..Command::default() }
+        };
+        if is_comment(self.text()) {
+            return Ok(echoing(self.text()));
+        }
+        let text = Text::expand(self.0.source(), self.0.span(), macros, &mut Budget::new())?;
+        let mut command = echoing(text.bytes());
+        if !is_comment(text.bytes()) {
+            if let Some((span, fault)) = text.faults().next() {
+                return Err(text.explain(span, fault));
+            }
+            split(&text, &mut command)?;
+        }
+        Ok(command)
+    }
+}
+
+fn split(text: &Text, command: &mut Command) -> Result<(), Diagnostic> {
+    let (bytes, mut at) = (text.bytes(), 0);
+    let mut pending: Option<(Range<usize>, u8, bool)> = None;
+    let no_file = |span| Diagnostic::error("this redirection has no file name").at(text.location(span));
+    while at < bytes.len() {
+        if is_separator(bytes[at]) {
+            at += 1;
+        } else if let Some((length, descriptor, append)) = redirection(&bytes[at..]) {
+            if let Some((span, ..)) = pending.replace((at..at + length, descriptor, append)) {
+                return Err(no_file(span));
+            }
+            at += length;
+        } else {
+            let (word, end) = word(text, at)?;
+            let in_comment = || command.words.iter().any(|word| word.text.starts_with(b"#"));
+            let unquoted = bytes[at..end].split(|byte| b"\"'".contains(byte)).next().unwrap_or_default();
+            if let Some(cause) = near_miss(unquoted).filter(|_| command.warning.is_none() && !in_comment()) {
+                command.warning = Some(Diagnostic::warning(cause).at(word.location.clone()));
+            }
+            match pending.take() {
+                Some((_, descriptor, append)) => command.redirects.push(Redirect { descriptor, append, file: word }),
+                None => command.words.push(word),
+            }
+            at = end;
+        }
+    }
+    pending.map_or(Ok(()), |(span, ..)| Err(no_file(span)))
+}
+
+/// The word that starts at `start`, and where it ends.
+fn word(text: &Text, start: usize) -> Result<(Argument, usize), Diagnostic> {
+    let (bytes, mut at) = (text.bytes(), start);
+    let (mut word, mut quote) = (Vec::new(), Quote::default());
+    let refuse = |cause: &str| {
+        let help = near_miss(&bytes[start..]).map(str::to_owned);
+        Diagnostic { help, ..Diagnostic::error(cause).at(text.location(start..bytes.len())) }
+    };
+    while let Some(&byte) = bytes.get(at) {
+        if quote.0.is_none() && (is_separator(byte) || redirection(&bytes[at..]).is_some()) {
+            break;
+        } else if quote.0.is_none() && byte == b'\\' {
+            at += 1;
+            word.push(*bytes.get(at).ok_or_else(|| refuse("a line cannot end in a backslash"))?);
+        } else if !quote.toggles(byte) {
+            word.push(byte);
+        }
+        at += 1;
+    }
+    if quote.0.is_some() {
+        return Err(refuse("this string has no closing quote"));
+    }
+    Ok((Argument { text: word, location: text.location(start..at) }, at))
+}
+
+fn is_separator(byte: u8) -> bool {
+    byte.is_ascii_whitespace() || b"(),".contains(&byte)
+}
+
+/// The length, descriptor and appending of the operator that `bytes` starts with.
+fn redirection(bytes: &[u8]) -> Option<(usize, u8, bool)> {
+    let (length, descriptor) = match bytes {
+        [b'<', ..] => return Some((1, 0, false)),
+        [b'>', ..] => (1, 1),
+        [digit @ b'1'..=b'9', b'>', ..] => (2, digit - b'0'),
+        _ => return None,
+    };
+    let append = bytes.get(length) == Some(&b'>');
+    Some((length + usize::from(append), descriptor, append))
+}
