@@ -1,0 +1,133 @@
+//! Arrays.
+
+use std::sync::Arc;
+
+use crate::{ConvertError, MAX_STRING, Number, Str, Type, Value};
+
+/// An array's storage. `Enum` elements are stored as `UShort`.
+#[derive(Clone, Debug, PartialEq)]
+#[expect(missing_docs, reason = "one variant for each `Type`")]
+pub enum Elements {
+    String(Vec<Str>),
+    Char(Vec<i8>),
+    UChar(Vec<u8>),
+    Short(Vec<i16>),
+    UShort(Vec<u16>),
+    Long(Vec<i32>),
+    ULong(Vec<u32>),
+    Int64(Vec<i64>),
+    UInt64(Vec<u64>),
+    Float(Vec<f32>),
+    Double(Vec<f64>),
+}
+
+/// Evaluates an expression on an [`Array`]'s vector of numbers, whatever their type, or another one on its strings.
+#[macro_export]
+macro_rules! with_elements {
+    ($array:expr, $numbers:pat => $number:expr, String($strings:pat) => $string:expr) => {
+        $crate::with_elements!(@ $array, $numbers, $number, $strings, $string,
+            Char UChar Short UShort Long ULong Int64 UInt64 Float Double)
+    };
+    ($array:expr, $all:pat => $either:expr) => {
+        $crate::with_elements!($array, $all => $either, String($all) => $either)
+    };
+    (@ $array:expr, $numbers:pat, $number:expr, $strings:pat, $string:expr, $($variant:ident)*) => {
+        match $array.elements() {
+            $crate::Elements::String($strings) => $string,
+            $($crate::Elements::$variant($numbers) => $number,)*
+        }
+    };
+}
+
+/// A shared, immutable array: posting it copies nothing, and a slow reader pins one version.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Array(Arc<Elements>);
+
+impl Array {
+    /// `length` zeros or empty strings.
+    pub fn zeros(kind: Type, length: usize) -> Self {
+        crate::with_number!(kind, T => vec![T::default(); length].into(), String => vec![Str::default(); length].into())
+    }
+
+    /// The storage, for use through [`with_elements!`](crate::with_elements).
+    pub fn elements(&self) -> &Elements {
+        &self.0
+    }
+
+    /// The type of the elements.
+    pub fn kind(&self) -> Type {
+        fn of<T: Number>(_: &[T]) -> Type {
+            T::TYPE
+        }
+        with_elements!(self, numbers => of(numbers), String(_) => Type::String)
+    }
+
+    /// The number of elements.
+    pub fn len(&self) -> usize {
+        with_elements!(self, all => all.len())
+    }
+
+    /// Whether there are no elements.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// One element.
+    pub fn get(&self, index: usize) -> Option<Value> {
+        with_elements!(self, all => all.get(index).cloned().map(Value::from))
+    }
+
+    /// Every element.
+    pub fn iter(&self) -> impl Iterator<Item = Value> {
+        (0..self.len()).filter_map(|index| self.get(index))
+    }
+
+    /// At most `count` elements, taking every `step`th from `start` on.
+    #[must_use]
+    pub fn slice(&self, start: usize, step: usize, count: usize) -> Self {
+        if start == 0 && step <= 1 && count >= self.len() {
+            return self.clone();
+        }
+        with_elements!(self, all => all.iter().skip(start).step_by(step.max(1)).take(count).cloned().collect::<Vec<_>>().into())
+    }
+
+    /// Exactly `length` elements, cut or padded with zeros.
+    #[must_use]
+    pub fn resized(&self, length: usize) -> Self {
+        with_elements!(self, all => {
+            let mut resized = all[..length.min(all.len())].to_vec();
+            resized.resize(length, Default::default());
+            resized.into()
+        })
+    }
+
+    /// Every element as a number. Unlike a lone string, an empty one in an array is not taken for 0.
+    pub fn to_vec<T: Number>(&self) -> Result<Vec<T>, ConvertError> {
+        with_elements!(self,
+            numbers => Ok(numbers.iter().map(|number| number.cast()).collect()),
+            String(strings) => strings.iter().map(|text| T::parse(text)).collect())
+    }
+
+    pub(crate) fn convert(&self, kind: Type, limit: usize, precision: i16) -> Result<Self, ConvertError> {
+        let head = self.slice(0, 1, limit);
+        if head.kind() == if kind == Type::Enum { Type::UShort } else { kind } {
+            return Ok(head);
+        }
+        let texts = head.iter().map(|element| Ok(element.to_str(precision)?.truncated(MAX_STRING)));
+        Ok(crate::with_number!(kind,
+            T => head.to_vec::<T>()?.into(),
+            String => texts.collect::<Result<Vec<_>, _>>()?.into()))
+    }
+}
+
+impl From<Elements> for Array {
+    fn from(elements: Elements) -> Self {
+        Self(Arc::new(elements))
+    }
+}
+
+impl From<Vec<Str>> for Array {
+    fn from(strings: Vec<Str>) -> Self {
+        Elements::String(strings).into()
+    }
+}

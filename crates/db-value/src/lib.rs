@@ -1,0 +1,19 @@
+//! What a process variable holds: a [`Value`] of some [`Type`], with its alarm, time stamp and [`Properties`].
+//!
+//! Conversions give what EPICS Base gives on x86-64, because deployed clients depend on it.
+
+mod array;
+mod format;
+mod metadata;
+mod number;
+mod parse;
+mod text;
+mod value;
+
+pub use array::{Array, Elements};
+pub use format::{format_double, format_exponent};
+pub use metadata::{AlarmLimits, Events, Properties, Range, Sample, Timestamp};
+pub use number::Number;
+pub use parse::{parse_double, parse_integer, whole};
+pub use text::{MAX_STRING, Str};
+pub use value::{ConvertError, DEFAULT_PRECISION, Type, Value};

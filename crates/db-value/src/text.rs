@@ -1,0 +1,74 @@
+//! Strings.
+
+use std::fmt;
+use std::ops::Deref;
+
+use triomphe::ThinArc;
+
+/// The most bytes in a string value, which is 40 bytes with its NUL.
+pub const MAX_STRING: usize = 39;
+
+/// A shared, immutable string that costs one word. EPICS strings are bytes in no stated encoding, without NULs.
+#[derive(Clone, Default)]
+pub struct Str(Option<ThinArc<(), u8>>);
+
+impl Str {
+    /// The bytes before the first NUL.
+    pub fn new(bytes: &[u8]) -> Self {
+        let bytes = &bytes[..bytes.iter().position(|&byte| byte == 0).unwrap_or(bytes.len())];
+        Self((!bytes.is_empty()).then(|| ThinArc::from_header_and_slice((), bytes)))
+    }
+
+    /// The first `length` bytes at most.
+    #[must_use]
+    pub fn truncated(self, length: usize) -> Self {
+        if self.len() > length { Self::new(&self[..length]) } else { self }
+    }
+}
+
+impl Deref for Str {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        self.0.as_ref().map_or(&[], |shared| &shared.slice)
+    }
+}
+
+impl From<&str> for Str {
+    fn from(text: &str) -> Self {
+        Self::new(text.as_bytes())
+    }
+}
+
+impl PartialEq for Str {
+    fn eq(&self, other: &Self) -> bool {
+        **self == **other
+    }
+}
+
+impl Eq for Str {}
+
+impl std::hash::Hash for Str {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        (**self).hash(state);
+    }
+}
+
+impl std::borrow::Borrow<[u8]> for Str {
+    fn borrow(&self) -> &[u8] {
+        self
+    }
+}
+
+impl fmt::Display for Str {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&String::from_utf8_lossy(self))
+    }
+}
+
+impl fmt::Debug for Str {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        String::from_utf8_lossy(self).fmt(f)
+    }
+}
