@@ -1,0 +1,50 @@
+"""EPICS Base 7.0.10, which is packaged as libraries only, behind the part of oxioc's command line that tests use."""
+
+import getopt
+import shutil
+import signal
+import sys
+from pathlib import Path
+
+from epicscorelibs import ioc, path
+
+
+def write_headers(folder: str) -> None:
+    for part in ("", "os/Linux", "compiler/gcc"):
+        shutil.copytree(Path(path.include_path) / part, folder, dirs_exist_ok=True)
+
+
+def serve(arguments: list[str]) -> None:
+    options, scripts = getopt.gnu_getopt(arguments, "Sa:d:m:")
+    ioc.iocshRegisterCommon()
+    for definitions in (b"base.dbd", b"dlload.dbd"):
+        ioc.dbLoadDatabase(definitions, ioc.DEFAULT_DBD_PATH.encode(), None)
+    ioc.registerRecordDeviceDriver(ioc.pdbbase)
+
+    macros = b""
+    for flag, value in options:
+        if flag == "-m":
+            macros = value.encode()
+        elif flag == "-a":
+            ioc.dbCore.asSetSubstitutions(macros)
+            ioc.dbCore.asSetFilename(value.encode())
+        elif flag == "-d" and ioc.dbLoadRecords(value.encode(), macros):
+            sys.exit(f"cannot load {value}")
+    for script in scripts:
+        ioc.Com.iocsh(script.encode())
+
+    flags = {flag for flag, _ in options}
+    if "-d" in flags and ioc.iocInit():
+        sys.exit("iocInit failed")
+    if "-S" in flags:
+        signal.pause()
+    else:
+        ioc.Com.iocsh(None)
+
+
+if __name__ == "__main__":
+    match sys.argv[1:]:
+        case ["headers", folder]:
+            write_headers(folder)
+        case arguments:
+            serve(arguments)
