@@ -26,8 +26,10 @@
 //! assert_eq!(names.0, ["tank:level at tank.db:1:12"]);
 //! ```
 
+pub mod acf;
 pub mod db;
 pub mod script;
+pub mod substitutions;
 
 mod diagnostic;
 mod hints;
@@ -45,4 +47,4 @@ pub use limits::Limits;
 pub use macros::Macros;
 pub use search_path::SearchPath;
 pub use source::{Location, Source};
-pub use text::Word;
+pub use text::{Token, Word};

@@ -17,7 +17,7 @@ use std::sync::Arc;
 
 use crate::macros::Quote;
 use crate::text::{Budget, Text};
-use crate::{Diagnostic, Location, Macros, Source, near_miss};
+use crate::{Diagnostic, Location, Macros, Source, Token, near_miss};
 
 /// The lines of a script. Each is parsed when its turn comes, since the ones before it may set its macros.
 pub fn lines(source: &Arc<Source>) -> impl Iterator<Item = Line> {
@@ -33,21 +33,13 @@ pub struct Line(Location);
 pub struct Command {
     /// What Base prints as it runs a script: the expanded line, unless it is empty or a `#-` comment.
     pub echo: Option<Vec<u8>>,
-    /// The command's name, then its arguments. As in Base, a `#` after the name is a word like any other.
-    pub words: Vec<Argument>,
+    /// The command's name, then its arguments. As in Base, a `#` after the name is a word like any other, and a
+    /// backslash escapes only outside quotes.
+    pub words: Vec<Token>,
     /// Its redirections, in order.
     pub redirects: Vec<Redirect>,
     /// Says that a lookalike, such as a curly quote, was taken as part of a word.
     pub warning: Option<Diagnostic>,
-}
-
-/// A word of a command.
-#[derive(Clone, Debug)]
-pub struct Argument {
-    /// The text, with macros expanded and quotes removed. A backslash escapes only outside quotes.
-    pub text: Vec<u8>,
-    /// Where it was written.
-    pub location: Location,
 }
 
 /// `< file`, `> file`, `>> file`, `2> file` and the like.
@@ -58,7 +50,7 @@ pub struct Redirect {
     /// Whether it is `>>`.
     pub append: bool,
     /// The file's name.
-    pub file: Argument,
+    pub file: Token,
 }
 
 impl Line {
@@ -124,7 +116,7 @@ fn split(text: &Text, command: &mut Command) -> Result<(), Diagnostic> {
 }
 
 /// The word that starts at `start`, and where it ends.
-fn word(text: &Text, start: usize) -> Result<(Argument, usize), Diagnostic> {
+fn word(text: &Text, start: usize) -> Result<(Token, usize), Diagnostic> {
     let (bytes, mut at) = (text.bytes(), start);
     let (mut word, mut quote) = (Vec::new(), Quote::default());
     let refuse = |cause: &str| {
@@ -145,7 +137,7 @@ fn word(text: &Text, start: usize) -> Result<(Argument, usize), Diagnostic> {
     if quote.0.is_some() {
         return Err(refuse("this string has no closing quote"));
     }
-    Ok((Argument { text: word, location: text.location(start..at) }, at))
+    Ok((Token { text: word, location: text.location(start..at) }, at))
 }
 
 fn is_separator(byte: u8) -> bool {

@@ -15,7 +15,7 @@ const COST_OF_OPENING: usize = 4096;
 /// A run of whole lines.
 pub(crate) enum Piece<'s> {
     Lines,
-    Include(&'s [u8]),
+    Include,
     Substitute(&'s [u8]),
 }
 
@@ -24,7 +24,7 @@ pub(crate) fn pieces(bytes: &[u8]) -> Vec<(Range<usize>, Piece<'_>)> {
     let find = |keyword: &'static str| {
         memmem::find_iter(bytes, keyword).filter_map(move |at| directive(bytes, at..at + keyword.len()))
     };
-    let mut directives: Vec<_> = find("include").map(|(line, name)| (line, Piece::Include(name))).collect();
+    let mut directives: Vec<_> = find("include").map(|(line, _)| (line, Piece::Include)).collect();
     directives.extend(find("substitute").map(|(line, definitions)| (line, Piece::Substitute(definitions))));
     directives.sort_by_key(|(line, _)| line.start);
 

@@ -143,3 +143,36 @@ impl fmt::Debug for Word<'_> {
         write!(f, "\"{}\"", self.text.escape_ascii())
     }
 }
+
+/// A [`Word`] that owns its text, and so outlives the reading of its file. It displays as a word does.
+#[derive(Clone, Debug)]
+pub struct Token {
+    /// The text, with macros expanded and quotes removed.
+    pub text: Vec<u8>,
+    /// Where it was written, quotes included.
+    pub location: Location,
+}
+
+impl Token {
+    /// An error that points here.
+    pub fn error(&self, message: impl Into<String>) -> Diagnostic {
+        Diagnostic::error(message).at(self.location.clone())
+    }
+
+    /// A warning that points here.
+    pub fn warning(&self, message: impl Into<String>) -> Diagnostic {
+        Diagnostic::warning(message).at(self.location.clone())
+    }
+}
+
+impl From<Word<'_>> for Token {
+    fn from(word: Word<'_>) -> Token {
+        Token { text: word.text.to_vec(), location: word.location() }
+    }
+}
+
+impl fmt::Display for Token {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&excerpt(&self.text))
+    }
+}

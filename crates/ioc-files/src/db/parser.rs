@@ -100,7 +100,7 @@ impl<'v, V: Visitor> Parser<'v, V> {
             match piece {
                 _ if self.stopped => return,
                 Piece::Substitute(definitions) => self.macros.define(definitions),
-                Piece::Lines | Piece::Include(_) => match Text::expand(source, lines, &self.macros, &mut self.budget) {
+                Piece::Lines | Piece::Include => match Text::expand(source, lines, &self.macros, &mut self.budget) {
                     Ok(text) => self.statements(&Rc::new(text)),
                     Err(error) => self.stop(error),
                 },
