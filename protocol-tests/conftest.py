@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
-from harness import PLANT, SERVER, Ioc
+from harness import BASE, PATIENCE, PLANT, SERVER, SOFT_IOC, Circuit, Ioc, search
 from harness.programs import Program
 
 
@@ -24,10 +25,10 @@ def new_ioc() -> Iterator[Callable[..., Ioc]]:
 
 @pytest.fixture
 def serve(new_ioc: Callable[..., Ioc]) -> Callable[..., Ioc]:
-    """`serve(database, NAME=value, ...)` is the server under test, running."""
+    """`serve(database, routines, NAME=value, ...)` is the server under test, running."""
 
-    def start(database: str, **env: object) -> Ioc:
-        return new_ioc(**env).serve(database)
+    def start(database: str, routines: Path | None = None, **env: object) -> Ioc:
+        return new_ioc(**env).serve(database, routines=routines)
 
     return start
 
@@ -36,6 +37,35 @@ def serve(new_ioc: Callable[..., Ioc]) -> Callable[..., Ioc]:
 def plant(serve: Callable[..., Ioc]) -> Ioc:
     """The server under test, running plant.db."""
     return serve(PLANT)
+
+
+@pytest.fixture
+def circuit(plant: Ioc) -> Circuit:
+    """A raw circuit to `plant`."""
+    return plant.circuit()
+
+
+@pytest.fixture
+def assert_healthy(plant: Ioc) -> Callable[[], None]:
+    """A check that a client of `plant` from before is still served, and that a new one can find it."""
+    bystander = plant.circuit()
+    subscription = bystander.subscribe("wide")
+    bystander.update(subscription)
+
+    def check() -> None:
+        value = next(bystander.ids)
+        bystander.put("wide", value)
+        assert bystander.update(subscription).value == value
+        assert search(plant.port.number, "level", PATIENCE) == plant.tcp_port
+
+    return check
+
+
+def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
+    """With OXIOC=base the tests themselves are on trial, and those of oxioc's own behaviour do not apply."""
+    if SERVER in (BASE, SOFT_IOC):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("oxioc_only")])
+        items[:] = [item for item in items if not item.get_closest_marker("oxioc_only")]
 
 
 def _review(ioc: Ioc) -> None:

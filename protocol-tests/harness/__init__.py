@@ -3,7 +3,7 @@
 from .circuit import Channel, Circuit
 from .ioc import DidNotStart, Ioc, record
 from .network import Port, search
-from .programs import BASE, ROOT, SERVER, SOFT_IOC, compile_routines
+from .programs import BASE, ROOT, ROUTINES, SERVER, SOFT_IOC, compile_routines
 from .waiting import PATIENCE, eventually
 from .wire import Command, Dbr, Eca, Mask, Message, Reading, Severity, Status
 
@@ -14,6 +14,7 @@ __all__ = [
     "PATIENCE",
     "PLANT",
     "ROOT",
+    "ROUTINES",
     "SERVER",
     "SOFT_IOC",
     "Channel",

@@ -4,14 +4,8 @@ import getopt
 import shutil
 import signal
 import sys
-from pathlib import Path
 
 from epicscorelibs import ioc, path
-
-
-def write_headers(folder: str) -> None:
-    for part in ("", "os/Linux", "compiler/gcc"):
-        shutil.copytree(Path(path.include_path) / part, folder, dirs_exist_ok=True)
 
 
 def serve(arguments: list[str]) -> None:
@@ -45,6 +39,6 @@ def serve(arguments: list[str]) -> None:
 if __name__ == "__main__":
     match sys.argv[1:]:
         case ["headers", folder]:
-            write_headers(folder)
+            shutil.copytree(path.include_path, folder, dirs_exist_ok=True)
         case arguments:
             serve(arguments)

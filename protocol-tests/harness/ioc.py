@@ -21,7 +21,7 @@ class DidNotStart(Exception):
     """The server ended, or stayed silent. The text holds its output."""
 
 
-def record(kind: str, name: str, **fields: object) -> str:
+def record(kind: str, name: str, /, **fields: object) -> str:
     """Database text for one record."""
     body = "".join(f'    field({field}, "{value}")\n' for field, value in fields.items())
     return f'record({kind}, "{name}") {{\n{body}}}\n'
@@ -54,6 +54,15 @@ class Process:
     def wait_for(self, text: str) -> str:
         """Waits until either output holds `text`, and returns both."""
         return eventually(lambda: self.stdout + self.stderr, lambda output: text in output)
+
+    @property
+    def descriptors(self) -> int:
+        return len(os.listdir(f"/proc/{self.popen.pid}/fd"))
+
+    def megabytes(self, figure: str = "VmRSS") -> float:
+        """Resident memory now, or with "VmHWM" at its peak."""
+        status = Path(f"/proc/{self.popen.pid}/status").read_text()
+        return int(status.partition(f"{figure}:")[2].split()[0]) * 1024 / 1e6
 
     def signal(self, number: signal.Signals) -> None:
         self.popen.send_signal(number)

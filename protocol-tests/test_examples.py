@@ -1,0 +1,105 @@
+"""Every example and the demo, used as their comments say."""
+
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from harness import ROOT, SERVER, Dbr, Severity, Status, eventually
+
+EXAMPLES = ROOT / "examples"
+
+
+@pytest.fixture
+def example(new_ioc):
+    def start(name, probe):
+        return new_ioc().run("-d", str(EXAMPLES / name), probe=probe)
+
+    return start
+
+
+def test_each_example_database_has_a_test():
+    assert [path.name for path in EXAMPLES.glob("*.db") if f"test_{path.stem}" not in globals()] == []
+
+
+def test_int64in(example):
+    ioc = example("int64in.db", "pulses:total")
+    circuit = ioc.circuit()
+    for value, severity in [(900, "NO_ALARM"), (1200, "MINOR"), (960, "MINOR"), (940, "NO_ALARM")]:
+        circuit.put("pulses:raw", value)
+        seen = circuit.read("pulses:total")
+        assert (seen.value, seen.severity) == (value, Severity[severity])
+    ioc.caput("pulses:raw", 9007199254740993)
+    assert ioc.caget("-t", "-s", "pulses:total") == "9007199254740993"
+
+
+def test_longout(example):
+    circuit = example("longout.db", "motor:drive").circuit()
+    for demand, output in [(30, 30), (500, 100), (-2000, 0)]:
+        circuit.put("motor:demand", demand)
+        assert circuit.read("motor:hardware").value == output
+    assert circuit.read("motor:drive").severity == Severity.INVALID
+
+
+def test_event(example):
+    circuit = example("event.db", "shot:trigger").circuit()
+    charge = circuit.subscribe("shot:charge")
+    circuit.update(charge)
+    for expected in (2.5, 5):
+        circuit.process("shot:trigger")
+        assert circuit.update(charge).value == expected
+
+
+@pytest.mark.oxioc_only
+def test_sub(example):
+    circuit = example("sub.db", "room:mean").circuit()
+    assert circuit.read("room:mean").value == 21
+    circuit.put("room:north", 40)
+    assert circuit.read("room:mean")[:3] == ([31], Status.HIGH, Severity.MINOR)
+
+
+def test_c_routine(new_ioc):
+    ioc = new_ioc()
+    shutil.copytree(EXAMPLES / "c-routine", ioc.folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("include"))
+    subprocess.run([*SERVER, "headers", "include"], cwd=ioc.folder, check=True)
+    compile_line = re.search(r"cc .*", (ioc.folder / "st.cmd").read_text())[0]
+    subprocess.run(compile_line.split(), cwd=ioc.folder, check=True)
+
+    circuit = ioc.run("st.cmd", probe="heater:power").circuit()
+    ioc.process.wait_for("heater:power is computed in C")
+    circuit.put("heater:voltage", 100)
+    assert circuit.read("heater:power").value == 200
+    circuit.put("heater:power.B", 0)
+    assert circuit.read("heater:power")[1:3] == (Status.SOFT, Severity.INVALID)
+
+
+@pytest.mark.oxioc_only
+def test_interrupt(new_ioc):
+    # scripts/test builds what `cargo run --example interrupt` runs.
+    circuit = new_ioc((str(ROOT / "target/quick/examples/interrupt"),)).run(probe="pulses").circuit()
+    assert circuit.read("pulses.RTYP").value == "int64in"
+    assert circuit.read("pulses.SCAN", Dbr.STRING).value == "I/O Intr"
+    pulses = circuit.subscribe("pulses")
+    first = circuit.update(pulses).value
+    eventually(lambda: circuit.update(pulses).value, lambda count: count >= first + 2)
+
+
+@pytest.mark.oxioc_only
+def test_demo(new_ioc):
+    ioc = new_ioc().run("demo", probe="demo:count")
+    assert "demo:" in ioc.process.wait_for("camonitor")
+    circuit = ioc.circuit()
+    kinds = {circuit.read(f"demo:{name}.RTYP").value for name in ("count", "setpoint", "tick", "temperature")}
+    assert kinds == {"int64in", "longout", "event", "sub"}
+
+    count = circuit.subscribe("demo:count")
+    circuit.update(count)
+    counts = [circuit.update(count).value for _ in range(3)]
+    assert counts == [counts[0], counts[0] + 1, counts[0] + 2]
+
+    circuit.put("demo:setpoint", 500)
+    assert circuit.read("demo:setpoint").value == 100
+    eventually(lambda: circuit.read("demo:temperature").severity, lambda severity: severity == Severity.MAJOR)
+    assert circuit.read("demo:temperature", Dbr.CTRL_DOUBLE).units == "degC"
+    assert max(circuit.read("demo:history").values) > 60
