@@ -1,0 +1,174 @@
+//! Payloads to bytes.
+
+use db_value::{Array, Elements, Number, Properties, Str, Type, Value, with_elements};
+
+use crate::dbr::{LABEL_SIZE, MAX_LABELS, STRING_SIZE, UNITS_SIZE};
+use crate::{Dbr, Family, Header, Metadata, Reading};
+
+/// Evaluates an expression with `T` as the Rust type of a [`Dbr`]'s elements, or another one for strings.
+macro_rules! with_element {
+    ($dbr:expr, $T:ident => $number:expr, String => $string:expr) => {
+        with_element!(@ $dbr, $T, $number, $string, Short i16, Float f32, Enum u16, UChar u8, Long i32, Double f64)
+    };
+    (@ $dbr:expr, $T:ident, $number:expr, $string:expr, $($variant:ident $rust:ty),*) => {
+        match $dbr.kind() {
+            $(Type::$variant => {
+                type $T = $rust;
+                $number
+            })*
+            _ => $string,
+        }
+    };
+}
+pub(crate) use with_element;
+
+/// Payloads up to this size are cleared with a few stores, in place of a call.
+const TINY: usize = 96;
+
+impl Dbr {
+    /// Appends a message with `header.count` elements, cutting the value or filling it up with zeros.
+    ///
+    /// The value should have been through [`Dbr::convert`]: an element that does not convert is sent as zero.
+    #[inline]
+    pub fn write(self, header: &Header, reading: &Reading, out: &mut Vec<u8>) {
+        if let Some(mut tail) = self.start(header, reading, out) {
+            tail.write(usize::MAX, out);
+        }
+    }
+
+    /// As [`Dbr::write`], but leaves the elements of an array to a [`Tail`], which can be written in pieces.
+    #[inline]
+    pub fn start(self, header: &Header, reading: &Reading, out: &mut Vec<u8>) -> Option<Tail> {
+        let (size, offset) = (self.size(header.count), usize::from(self.value_offset));
+        header.write_head(size, out);
+        let value = &reading.sample.value;
+        if header.count == 1 && !matches!(value, Value::Array(_)) {
+            let payload = zeros(size, out);
+            self.put_metadata(reading, payload);
+            self.put_scalar(value, &mut payload[offset..]);
+            return None;
+        }
+        self.put_metadata(reading, zeros(offset, out));
+        let array = match value {
+            Value::Array(array) => Some(array.clone()),
+            scalar => scalar.to_array(self.kind(), 1, 0).ok(),
+        };
+        let end = array.as_ref().map_or(0, Array::len).min(header.count as usize);
+        Some(Tail { dbr: self, array, next: 0, end, bytes_left: size - offset })
+    }
+
+    #[inline]
+    fn put_scalar(self, value: &Value, to: &mut [u8]) {
+        match (self.kind(), value) {
+            (Type::String, Value::String(text)) => put_text(text, &mut to[..STRING_SIZE]),
+            (Type::Float, Value::Float(number)) => put(number.to_be_bytes(), 0, to),
+            _ => with_element!(self, T => put(value.to::<T>().unwrap_or_default().to_be_bytes(), 0, to), String => {}),
+        }
+    }
+
+    #[inline]
+    fn put_metadata(self, Reading { sample, metadata }: &Reading, to: &mut [u8]) {
+        if self.value_offset == 0 {
+            return;
+        }
+        put(sample.status.to_be_bytes(), 0, to);
+        put(sample.severity.to_be_bytes(), 2, to);
+        match (self.family(), self.kind(), metadata) {
+            (Family::Time, ..) => {
+                put(sample.time.seconds.to_be_bytes(), 4, to);
+                put(sample.time.nanos.to_be_bytes(), 8, to);
+            }
+            (Family::Stsack, _, Metadata::Acknowledgement(ackt, acks)) => {
+                put(ackt.to_be_bytes(), 4, to);
+                put(acks.to_be_bytes(), 6, to);
+            }
+            (Family::Gr | Family::Ctrl, Type::Enum, Metadata::Labels(labels)) => {
+                put((labels.len().min(MAX_LABELS) as u16).to_be_bytes(), 4, to);
+                let places = to[6..].chunks_exact_mut(LABEL_SIZE).take(MAX_LABELS);
+                places.zip(labels).for_each(|(place, label)| put_text(label, place));
+            }
+            (_, Type::String | Type::Enum, _) => {}
+            (Family::Gr | Family::Ctrl, _, Metadata::Properties(properties)) => self.put_properties(properties, to),
+            _ => {}
+        }
+    }
+
+    fn put_properties(self, Properties { units, precision, display, control, alarms }: &Properties, to: &mut [u8]) {
+        let is_real = self.kind().is_real();
+        if is_real {
+            put(precision.unwrap_or(0).to_be_bytes(), 4, to);
+        }
+        let (place, to) = to[if is_real { 8 } else { 4 }..].split_at_mut(UNITS_SIZE);
+        put_text(units, place);
+        let [hihi, high, low, lolo] = [alarms.hihi, alarms.high, alarms.low, alarms.lolo]
+            .map(|limit| if is_real || limit.is_finite() { limit } else { 0.0 });
+        let limits = [display.high, display.low, hihi, high, low, lolo, control.high, control.low];
+        let limits = &limits[..if self.family() == Family::Ctrl { 8 } else { 6 }];
+        with_element!(self,
+            T => to.as_chunks_mut().0.iter_mut().zip(limits).for_each(|(to, limit)| *to = limit.cast::<T>().to_be_bytes()),
+            String => {});
+    }
+}
+
+/// The elements and padding that a message still lacks. It shares the array, so it costs no memory of its own.
+#[derive(Debug)]
+pub struct Tail {
+    dbr: Dbr,
+    array: Option<Array>,
+    next: usize,
+    end: usize,
+    bytes_left: usize,
+}
+
+impl Tail {
+    /// Appends about `budget` bytes, and says whether the message is now complete.
+    pub fn write(&mut self, budget: usize, out: &mut Vec<u8>) -> bool {
+        let element_size = usize::from(self.dbr.element_size);
+        let count = (self.end - self.next).min(budget.div_ceil(element_size));
+        let (range, start) = (self.next..self.next + count, out.len());
+        match (self.dbr.kind(), self.array.as_ref().map(|array| (array, array.elements()))) {
+            (_, None) => {}
+            (Type::String, Some((_, Elements::String(texts)))) => {
+                texts[range].iter().for_each(|text| put_text(text, zeros(STRING_SIZE, out)));
+            }
+            // A cast would round the smallest floats up.
+            (Type::Float, Some((_, Elements::Float(numbers)))) => {
+                out.extend(numbers[range].iter().flat_map(|number| number.to_be_bytes()));
+            }
+            (_, Some((array, _))) => with_element!(self.dbr,
+                T => with_elements!(array,
+                    numbers => out.extend(numbers[range].iter().flat_map(|number| number.cast::<T>().to_be_bytes())),
+                    String(_) => {}),
+                String => {}),
+        }
+        self.next += count;
+        let size = if self.next < self.end { 0 } else { budget.min(self.bytes_left) }.max(count * element_size);
+        out.resize(start + size, 0);
+        self.bytes_left -= size;
+        self.bytes_left == 0
+    }
+}
+
+#[inline]
+fn zeros(size: usize, out: &mut Vec<u8>) -> &mut [u8] {
+    let start = out.len();
+    if size <= TINY {
+        out.extend_from_slice(&[0; TINY]);
+        out.truncate(start + size);
+    } else {
+        out.resize(start + size, 0);
+    }
+    &mut out[start..]
+}
+
+#[inline]
+fn put<const N: usize>(bytes: [u8; N], at: usize, to: &mut [u8]) {
+    to[at..at + N].copy_from_slice(&bytes);
+}
+
+/// Leaves room for the NUL.
+#[inline]
+fn put_text(text: &Str, to: &mut [u8]) {
+    let length = text.len().min(to.len() - 1);
+    to[..length].copy_from_slice(&text[..length]);
+}
