@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import BASE, PATIENCE, PLANT, SERVER, SOFT_IOC, Circuit, Ioc, search
+from harness import BASE, PATIENCE, PLANT, SERVER, Circuit, Ioc, search
 from harness.programs import Program
 
 
@@ -63,7 +63,7 @@ def assert_healthy(plant: Ioc) -> Callable[[], None]:
 
 def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
     """With OXIOC=base the tests themselves are on trial, and those of oxioc's own behaviour do not apply."""
-    if SERVER in (BASE, SOFT_IOC):
+    if SERVER == BASE:
         config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("oxioc_only")])
         items[:] = [item for item in items if not item.get_closest_marker("oxioc_only")]
 

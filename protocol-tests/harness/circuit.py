@@ -157,10 +157,10 @@ class Circuit:
         return self.read(name)
 
     def subscribe(
-        self, name: str, dbr: int | None = None, elements: int = 0, mask: int = Mask.VALUE | Mask.ALARM
+        self, name: str | Channel, dbr: int | None = None, elements: int = 0, mask: int = Mask.VALUE | Mask.ALARM
     ) -> int:
         """Returns the id to give to `update`."""
-        channel, ident = self.channel(name), next(self.ids)
+        channel, ident = self.channel(name) if isinstance(name, str) else name, next(self.ids)
         dbr = channel.time if dbr is None else dbr
         self.send(Message(Command.EVENT_ADD, dbr, elements, channel.sid, ident, mask_payload(mask)))
         return ident

@@ -21,7 +21,7 @@ BASE: Program = (sys.executable, "-P", str(Path(__file__).with_name("base_ioc.py
 """Base 7.0.10, the version that oxioc follows."""
 
 _chosen = os.environ.get("OXIOC") or str(ROOT / "target/quick/oxioc")
-SERVER: Program = {"base": BASE, "softIoc": SOFT_IOC}.get(_chosen, (os.path.abspath(_chosen),))
+SERVER: Program = BASE if _chosen == "base" else (os.path.abspath(_chosen),)
 """The server under test."""
 
 

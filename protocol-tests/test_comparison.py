@@ -1,0 +1,19 @@
+"""A short run of the comparison with Base. scripts/compare makes a long one."""
+
+from comparison import RECORD_TYPES, compare, field_cases, walk_cases
+
+
+def assert_same(cases):
+    score = compare(cases)
+    print(*score.differences[:20], score, sep="\n\n")
+    assert [difference.case.name for difference in score.differences] == []
+    assert score.same > 0.9 * len(cases)
+
+
+def test_every_field_of_every_type():
+    assert len(RECORD_TYPES) == 34
+    assert_same(field_cases(RECORD_TYPES, seed=1))
+
+
+def test_random_designs_under_random_puts():
+    assert_same(walk_cases(RECORD_TYPES, seed=1, designs=2))
