@@ -1,12 +1,12 @@
 """Serves clients that come and go, reports memory and descriptors, and fails if either grows."""
 
 import argparse
-import itertools
 import random
 import statistics
 import sys
 import time
 from collections import deque
+from typing import NamedTuple
 
 from harness import PLANT, Circuit, Command, Ioc, Message, eventually, record, search
 from harness.waiting import PATIENCE
@@ -15,6 +15,14 @@ DATABASE = PLANT + record("calc", "ticks", SCAN=".1 second", CALC="VAL+1") + rec
 CHANNELS = ["level", "steps", "count", "valve", "note", "message.VAL$", "trace", "ticks", "shots", "relinked"]
 CROWD = 50
 SAMPLES = 20
+TOLERATED_MEGABYTES = 2
+
+
+class Growth(NamedTuple):
+    """From the second quarter of a soak to the last. The first lets allocators and queues reach their working size."""
+
+    megabytes: float
+    descriptors: int
 
 
 def visit(ioc: Ioc, rng: random.Random) -> Circuit:
@@ -49,15 +57,14 @@ def leave(client: Circuit, rng: random.Random) -> None:
     client.close()
 
 
-def soak(ioc: Ioc, seconds: float) -> bool:
-    rng, clients, visits = random.Random(1), deque[Circuit](), itertools.count(1)
-    leave(visit(ioc, rng), rng)  # The server opens some sockets only for its first link to another IOC.
+def soak(ioc: Ioc, seconds: float) -> Growth:
+    rng, clients, served = random.Random(1), deque[Circuit](), 0
     began, memory, descriptors = time.monotonic(), [], []
     print("| Seconds | Clients so far | Resident MB | Descriptors |\n|---:|---:|---:|---:|")
     for sample in range(1, SAMPLES + 1):
         while len(clients) < CROWD or time.monotonic() - began < seconds * sample / SAMPLES:
             clients.append(visit(ioc, rng))
-            served = next(visits)
+            served += 1
             if len(clients) > CROWD:
                 leave(clients.popleft(), rng)
         memory.append(ioc.process.megabytes())
@@ -66,14 +73,10 @@ def soak(ioc: Ioc, seconds: float) -> bool:
         descriptors.append(settled_descriptors(ioc))
         print(f"| {time.monotonic() - began:.0f} | {served} | {memory[-1]:.1f} | {descriptors[-1]} |", flush=True)
 
-    # The first quarter is for allocators and queues to reach their working size.
     quarter = SAMPLES // 4
     early, late = slice(quarter, 2 * quarter), slice(-quarter, None)
-    before, after = statistics.median(memory[early]), statistics.median(memory[late])
-    opened = min(descriptors[late]) - min(descriptors[early])
-    print(f"\nFrom the second quarter to the last, memory changed by {after - before:+.1f} MB", end=" ")
-    print(f"and descriptors by {opened:+}.")
-    return after - before <= max(2, before / 20) and opened <= 0
+    megabytes = statistics.median(memory[late]) - statistics.median(memory[early])
+    return Growth(megabytes, min(descriptors[late]) - min(descriptors[early]))
 
 
 def settled_descriptors(ioc: Ioc) -> int:
@@ -92,4 +95,6 @@ if __name__ == "__main__":
     parser.add_argument("seconds", type=float, nargs="?", default=600, help="how long (default 600)")
     duration = parser.parse_args().seconds
     with Ioc() as server:
-        sys.exit(0 if soak(server.serve(DATABASE), duration) else "The server grew.")
+        growth = soak(server.serve(DATABASE), duration)
+    print(f"\nFrom the second quarter to the last: {growth.megabytes:+.1f} MB, {growth.descriptors:+} descriptors")
+    sys.exit(growth.megabytes > TOLERATED_MEGABYTES or growth.descriptors > 0)

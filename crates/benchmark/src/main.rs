@@ -1,0 +1,91 @@
+//! Runs the same loads on EPICS Base's softIoc and on oxioc, turn about, and prints what each cost.
+
+mod chart;
+mod client;
+mod databases;
+mod loads;
+mod server;
+mod table;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use clap::Parser;
+use clap::builder::PossibleValuesParser;
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+
+use loads::{LOADS, Load};
+use server::Contender;
+use table::{Row, Spread};
+
+/// Measures oxioc beside EPICS Base's softIoc. Prints a Markdown table and writes a chart.
+#[derive(Parser)]
+#[command(bin_name = "scripts/benchmark")]
+struct Options {
+    /// The loads to run [default: all]
+    #[arg(value_parser = PossibleValuesParser::new(LOADS.iter().map(|load| load.name)))]
+    loads: Vec<String>,
+    /// The program to measure
+    #[arg(long)]
+    server: PathBuf,
+    /// Runs of each load on each server
+    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..))]
+    turns: u8,
+    /// Where to write the chart
+    #[arg(long, default_value = "target/benchmark.svg")]
+    chart: PathBuf,
+    /// Only check that the loads work: they are made far smaller and shorter, so the figures mean nothing
+    #[arg(long)]
+    smoke: bool,
+}
+
+fn main() -> Result<()> {
+    let options = Options::parse();
+    let (_, most) = getrlimit(Resource::RLIMIT_NOFILE)?;
+    setrlimit(Resource::RLIMIT_NOFILE, most.min(1 << 14), most)?;
+
+    let shrink = if options.smoke { 20 } else { 1 };
+    let base = Contender::new(Path::new("softIoc"), shrink);
+    let server = Contender::new(&options.server, shrink);
+
+    println!("{}", table::HEAD);
+    let mut rows = Vec::new();
+    for load in LOADS.iter().filter(|load| options.loads.is_empty() || options.loads.iter().any(|n| n == load.name)) {
+        for row in measure(load, &base, &server, options.turns)? {
+            println!("{row}");
+            rows.push(row);
+        }
+    }
+    println!("\nTurns: {}. Each cell is the median, then the lowest and highest. {}", options.turns, machine()?);
+    fs::write(&options.chart, chart::draw(&rows)).with_context(|| format!("writing {}", options.chart.display()))
+}
+
+/// The servers alternate, so that a slow minute on the machine falls on both.
+fn measure(load: &'static Load, base: &Contender, server: &Contender, turns: u8) -> Result<Vec<Row>> {
+    let run = |on: &Contender| (load.run)(on).with_context(|| format!("{} on {}", load.name, on.program.display()));
+    let (mut theirs, mut ours) = (Vec::new(), Vec::new());
+    for _ in 0..turns {
+        if load.on_base {
+            theirs.push(run(base)?);
+        }
+        ours.push(run(server)?);
+    }
+    let rows = load.figures.iter().enumerate().map(|(n, figure)| Row {
+        load: load.name,
+        figure,
+        base: Spread::of(theirs.iter().map(|turn| turn[n])),
+        server: Spread::of(ours.iter().map(|turn| turn[n])),
+        // A ratio to a cost too small to measure says nothing.
+        ratio: Spread::of(theirs.iter().zip(&ours).map(|(base, server)| base[n] / server[n]))
+            .filter(|ratio| ratio.lowest > 0.0 && ratio.highest.is_finite()),
+    });
+    Ok(rows.collect())
+}
+
+fn machine() -> Result<String> {
+    let processors = fs::read_to_string("/proc/cpuinfo")?;
+    let model = processors.lines().find_map(|line| line.strip_prefix("model name")?.split_once(": "));
+    let cores = std::thread::available_parallelism()?;
+    Ok(format!("Clients and server share {cores} cores of {}.", model.map_or("an unnamed processor", |(_, name)| name)))
+}
