@@ -1,0 +1,241 @@
+//! Channels: a name resolved once to a record and a field, and what a client can do through it.
+
+use std::sync::Arc;
+
+use db_value::{ConvertError, Events, Str, Type, Value};
+
+use crate::field::menus::{Severity, YesNo};
+use crate::field::{Class, FieldDef, FieldRef, flag};
+use crate::filter::Filters;
+use crate::lock_set::RecordId;
+use crate::names::Name;
+use crate::notify::Notify;
+use crate::record::Rec;
+use crate::records::TYPES;
+use crate::{Database, Error, PendingPut, Subscriber, Subscription, View};
+
+/// The most bytes that a link shows through a `$` channel.
+const LINK_SIZE: u32 = 1024;
+
+/// A way to one field of one record. Each method locks the record's lock set on the caller's thread.
+#[derive(Clone)]
+pub struct Channel {
+    pub(crate) record: RecordId,
+    pub(crate) def: &'static FieldDef,
+    pub(crate) filters: Option<Box<Filters>>,
+    count: u32,
+    kind: Type,
+    /// The name has a `$`: a string is served as an array of characters.
+    pub(crate) is_long: bool,
+    pub(crate) is_writable: bool,
+}
+
+/// A record, a field, and what follows the field in a channel's name.
+type Found<'a> = Result<(RecordId, &'static FieldDef, &'a [u8]), Error>;
+
+impl Database {
+    #[inline]
+    fn find<'a>(&self, name: &'a [u8], sees_hidden: bool) -> Found<'a> {
+        let (record, rest) = name.split_at(name.iter().position(|&byte| byte == b'.').unwrap_or(name.len()));
+        let entry = |name: &Name| (sees_hidden || !name.is_hidden).then_some((name.id, name.type_index));
+        let (id, type_index) = self.names.read().get(record).and_then(entry).ok_or(Error::NoRecord)?;
+        let (record_type, rest) = (&TYPES[usize::from(type_index)], rest.get(1..).unwrap_or_default());
+        let (field, rest) = rest.split_at(rest.iter().take_while(|byte| byte.is_ascii_alphanumeric()).count());
+        let def = if field.is_empty() { Some(record_type.value_field()) } else { record_type.field(field) };
+        Ok((id, def.ok_or(Error::NoField)?, rest))
+    }
+
+    pub(crate) fn find_for_link<'a>(&self, name: &'a [u8]) -> Found<'a> {
+        self.find(name, true)
+    }
+
+    /// Whether a name starts with a record and a field that are here. This is all that a search asks; no record is locked.
+    #[inline]
+    pub fn has(&self, name: &[u8]) -> bool {
+        self.find(name, false).is_ok()
+    }
+
+    /// Opens `record.FIELD`, which `$`, `[start:step:end]` and `{filters}` may follow.
+    pub fn channel(&self, name: &[u8]) -> Result<Channel, Error> {
+        self.open(self.find(name, false))
+    }
+
+    pub(crate) fn channel_for_link(&self, name: &[u8]) -> Result<Channel, Error> {
+        self.open(self.find_for_link(name))
+    }
+
+    fn open(&self, found: Found) -> Result<Channel, Error> {
+        let (id, def, modifiers) = found?;
+        self.with(id, |rec| rec.channel(def, modifiers))?
+    }
+}
+
+impl Rec<'_> {
+    pub(crate) fn channel(&self, def: &'static FieldDef, modifiers: &[u8]) -> Result<Channel, Error> {
+        let (class, is_writable) = self.this.body.channel(self.this.field(def));
+        let (kind, count, modifiers) = match (modifiers, class) {
+            ([b'$', rest @ ..], _) => (Type::Char, Channel::long_size(class).ok_or(Error::NoField)?, rest),
+            (_, Class::Array(kind, capacity)) => (kind, capacity, modifiers),
+            _ => (class.kind(), 1, modifiers),
+        };
+        let is_long = kind != class.kind();
+        let mut channel = Channel { record: self.this.id, def, filters: None, count, kind, is_long, is_writable };
+        if !modifiers.is_empty() {
+            let filters = Filters::parse(modifiers, self.db, &mut channel.kind, &mut channel.count);
+            channel.filters = Some(filters.inspect_err(|error| self.complain(format!("bad filter: {error}")))?.into());
+        }
+        Ok(channel)
+    }
+}
+
+impl Channel {
+    /// The type of the value: `Enum` for a menu, `String` for a link.
+    #[inline]
+    pub fn kind(&self) -> Type {
+        self.kind
+    }
+
+    /// The most elements that the value can have.
+    #[inline]
+    pub fn count(&self) -> usize {
+        self.count as usize
+    }
+
+    /// The record.
+    pub fn record(&self) -> RecordId {
+        self.record
+    }
+
+    /// The name of the field.
+    pub fn field_name(&self) -> &'static str {
+        &self.def.name
+    }
+
+    /// The record's own name, whichever alias was opened. It is empty once the record has been removed.
+    pub fn record_name(&self, db: &Database) -> Str {
+        db.with(self.record, |rec| rec.name.get()).unwrap_or_default()
+    }
+
+    /// Whether the record is still there.
+    pub fn is_alive(&self, db: &Database) -> bool {
+        db.is_alive(self.record)
+    }
+
+    /// Looks at the field, with its record locked.
+    #[inline]
+    pub fn read<R>(&self, db: &Database, look: impl FnOnce(&View) -> R) -> Result<R, Error> {
+        db.with(self.record, |rec| rec.view(self, look))
+    }
+
+    /// Stores a value, and processes the record if the field asks for that. An active record processes when it is done.
+    #[inline]
+    pub fn put(&self, db: &Database, value: Value) -> Result<(), Error> {
+        if matches!(self.def.class, Class::Link) {
+            return self.put_link(db, &value);
+        }
+        db.with(self.record, |rec| {
+            rec.check_puts_allowed(self)?;
+            rec.put(self, &value)?;
+            if !rec.is_processed_by(self) {
+                Ok(())
+            } else if rec.is_active() {
+                rec.rpro.set(1);
+                Ok(())
+            } else {
+                rec.putf.set(1);
+                rec.process()
+            }
+        })?
+    }
+
+    fn put_link(&self, db: &Database, value: &Value) -> Result<(), Error> {
+        db.with(self.record, |rec| rec.check_puts_allowed(self))??;
+        let text = match value.to_array(Type::UChar, usize::MAX, 0).and_then(|codes| codes.to_vec::<u8>()) {
+            _ if matches!(value, Value::String(_)) => value.to_str(0)?,
+            _ if matches!(value, Value::Array(array) if array.kind() == Type::String) => value.to_str(0)?,
+            Ok(codes) if codes.last() == Some(&0) && (self.is_long || codes.len() > 1) => Str::new(&codes),
+            _ => return Err(ConvertError::WrongType.into()),
+        };
+        if self.def.has(flag::RO) { Err(Error::ReadOnly) } else { db.put_link(self.record, self.def, &text) }
+    }
+
+    /// Puts a value once the record is free, and calls `done` when all the processing that it causes has ended.
+    ///
+    /// `done` may run before this returns, or later on any thread, with a record locked. It must not wait.
+    pub fn put_notify(
+        &self,
+        db: &Database,
+        value: Value,
+        done: impl FnOnce(Result<(), Error>) + Send + 'static,
+    ) -> Option<PendingPut> {
+        if self.def.class == Class::Link {
+            done(self.put_link(db, &value));
+            return None;
+        }
+        self.request(db, Some(value), Box::new(done))
+    }
+
+    /// As [`Channel::put_notify`] with nothing to put: processes the record if it is passive.
+    pub fn process_notify(
+        &self,
+        db: &Database,
+        done: impl FnOnce(Result<(), Error>) + Send + 'static,
+    ) -> Option<PendingPut> {
+        self.request(db, None, Box::new(done))
+    }
+
+    fn request(
+        &self,
+        db: &Database,
+        value: Option<Value>,
+        done: Box<dyn FnOnce(Result<(), Error>) + Send>,
+    ) -> Option<PendingPut> {
+        let notify = Notify::new(self.record, done);
+        db.with(self.record, |rec| rec.put_or_wait(self, value, notify.clone())).unwrap_or_else(|e| notify.fail(e));
+        PendingPut::of(notify)
+    }
+
+    /// Sets whether alarms that have passed must be acknowledged.
+    pub fn put_ackt(&self, db: &Database, ackt: u16) -> Result<(), Error> {
+        db.with(self.record, |rec| rec.check_puts_allowed(self).map(|()| rec.acknowledge_transients(YesNo(ackt))))?
+    }
+
+    /// Acknowledges alarms up to a severity.
+    pub fn put_acks(&self, db: &Database, severity: u16) -> Result<(), Error> {
+        db.with(self.record, |rec| rec.check_puts_allowed(self).map(|()| rec.acknowledge(Severity(severity))))?
+    }
+
+    /// Posts the current value to `subscriber`, and then each change of the kinds in `events`.
+    pub fn subscribe(
+        &self,
+        db: &Database,
+        events: Events,
+        subscriber: Arc<dyn Subscriber>,
+        tag: u64,
+    ) -> Result<Subscription, Error> {
+        db.with(self.record, |rec| rec.subscribe(self, events, subscriber, tag))?
+    }
+
+    /// Whether the channel gives the field as it is.
+    #[inline]
+    pub(crate) fn is_plain(&self) -> bool {
+        !self.is_long && self.filters.is_none()
+    }
+
+    /// The field's class, but a plain number if its record had no states when the channel was opened.
+    pub(crate) fn class(&self, field: FieldRef) -> Class {
+        match field.cell.class() {
+            Class::State if self.kind == Type::UShort => Class::Number(self.kind),
+            Class::Menu(_) => field.def.class,
+            class => class,
+        }
+    }
+
+    pub(crate) fn long_size(class: Class) -> Option<u32> {
+        match class {
+            Class::Text(size) => Some(size),
+            Class::Link => Some(LINK_SIZE),
+            _ => None,
+        }
+    }
+}

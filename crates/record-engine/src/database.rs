@@ -1,0 +1,139 @@
+//! The database: everything that the threads of one IOC share.
+
+use std::ops::Deref;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use db_value::Str;
+use foldhash::HashMap;
+use parking_lot::{Mutex, RwLock};
+
+use crate::definitions::Definitions;
+use crate::load::Loading;
+use crate::lock_set::{LockSets, RecordId};
+use crate::names::Names;
+use crate::parts::BreakTable;
+use crate::scan::Period;
+use crate::scheduler::Scheduler;
+use crate::security::Enforcement;
+use crate::startup::Restorer;
+use crate::{IoScan, LinkProvider};
+
+/// What must be chosen before anything is loaded.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// Run records whose device support is missing as soft records, and skip those of unknown types.
+    pub simulate: bool,
+    /// Start no threads, and let time pass only through [`Database::advance`].
+    pub simulated_clock: bool,
+    /// The most elements that a database may give one array.
+    pub array_elements: u32,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { simulate: false, simulated_clock: false, array_elements: 1 << 28 }
+    }
+}
+
+/// The records of one IOC. A clone is another handle to the same ones.
+#[derive(Clone)]
+pub struct Database(pub(crate) Arc<Shared>);
+
+type Watcher = Arc<dyn Fn() + Send + Sync>;
+
+#[doc(hidden)]
+pub struct Shared {
+    pub(crate) options: Options,
+    pub(crate) definitions: Arc<Definitions>,
+    pub(crate) sets: LockSets,
+    pub(crate) names: RwLock<Names>,
+    /// Each record and its type. From `init` on they are in Base's order: by type, then as they were loaded.
+    pub(crate) records: RwLock<Vec<(u8, RecordId)>>,
+    pub(crate) loading: Mutex<Loading>,
+    pub(crate) break_tables: RwLock<HashMap<Str, Arc<BreakTable>>>,
+    pub(crate) scheduler: Scheduler,
+    pub(crate) periods: OnceLock<Vec<Period>>,
+    pub(crate) events: Mutex<HashMap<Str, IoScan>>,
+    pub(crate) running: AtomicBool,
+    pub(crate) security: Enforcement,
+    pub(crate) provider: OnceLock<Arc<dyn LinkProvider>>,
+    pub(crate) restorers: RwLock<Vec<Restorer>>,
+    states: Mutex<HashMap<Str, Arc<AtomicBool>>>,
+    watchers: Mutex<Vec<Watcher>>,
+}
+
+impl Deref for Database {
+    type Target = Shared;
+
+    #[inline]
+    fn deref(&self) -> &Shared {
+        &self.0
+    }
+}
+
+impl Database {
+    /// An empty database that has Base's record types and device support.
+    pub fn new(options: Options) -> Self {
+        let db = Self::with_definitions(options, Arc::default());
+        crate::devices::register_built_in(&db);
+        db
+    }
+
+    pub(crate) fn with_definitions(options: Options, definitions: Arc<Definitions>) -> Self {
+        Self(Arc::new(Shared {
+            scheduler: Scheduler::new(options.simulated_clock),
+            options,
+            definitions,
+            sets: LockSets::default(),
+            names: RwLock::default(),
+            records: RwLock::default(),
+            loading: Mutex::default(),
+            break_tables: RwLock::default(),
+            periods: OnceLock::new(),
+            events: Mutex::default(),
+            running: false.into(),
+            security: Enforcement::default(),
+            provider: OnceLock::new(),
+            restorers: RwLock::default(),
+            states: Mutex::default(),
+            watchers: Mutex::default(),
+        }))
+    }
+
+    /// Every record: by type, then in the order of loading, once the database is initialised.
+    pub fn records(&self) -> Vec<RecordId> {
+        self.0.records.read().iter().map(|&(_, id)| id).collect()
+    }
+
+    /// Says how links reach other IOCs. Without this they stay disconnected. Only the first call counts.
+    pub fn set_link_provider(&self, provider: Arc<dyn LinkProvider>) {
+        _ = self.provider.set(provider);
+    }
+
+    /// Has `watcher` called whenever access rights may have changed, or records were removed. It must not wait.
+    pub fn watch(&self, watcher: impl Fn() + Send + Sync + 'static) {
+        self.watchers.lock().push(Arc::new(watcher));
+    }
+
+    pub(crate) fn tell_watchers(&self) {
+        let watchers = self.watchers.lock().clone();
+        watchers.iter().for_each(|watcher| watcher());
+    }
+
+    /// The named flag that `Db State` device support, `state` links and `sync` filters share, made if it is new.
+    pub fn create_state(&self, name: &[u8]) -> Arc<AtomicBool> {
+        self.states.lock().entry(Str::new(name)).or_default().clone()
+    }
+
+    /// The named flag, if it exists.
+    pub fn find_state(&self, name: &[u8]) -> Option<Arc<AtomicBool>> {
+        self.states.lock().get(name).cloned()
+    }
+
+    /// Every named flag, and whether it is set.
+    pub fn states(&self) -> Vec<(Str, bool)> {
+        self.0.states.lock().iter().map(|(name, state)| (name.clone(), state.load(Ordering::Relaxed))).collect()
+    }
+}

@@ -1,0 +1,129 @@
+//! Device support for what the IOC itself has: a clock, standard output, an environment and named states.
+
+use std::ffi::OsStr;
+use std::io::Write;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::sync::atomic::Ordering;
+
+use db_value::{Str, Timestamp, Type, Value};
+
+use super::{DeviceSupport, Request};
+use crate::json::unknown;
+use crate::{Alarm, Error, Record};
+
+/// Local time in the notation of `strftime`, where `%03f` gives three digits of the second's fraction.
+pub(crate) fn format_time(time: Timestamp, format: &[u8]) -> Str {
+    if time == Timestamp::default() {
+        return "<undefined>".into();
+    }
+    let (mut plain, mut rest) = (Vec::new(), format);
+    while let [first, after @ ..] = rest {
+        let digits = after.iter().take_while(|byte| byte.is_ascii_digit()).count();
+        let taken = match (first, after.get(digits)) {
+            (b'%', Some(b'f')) => {
+                let width = str::from_utf8(&after[..digits]).ok().and_then(|w| w.parse().ok()).unwrap_or(9_u32).min(9);
+                let unit = 10_u32.pow(9 - width);
+                let fraction = (time.nanos + unit / 2).min(999_999_999) / unit;
+                plain.extend(format!("{fraction:0width$}", width = width as usize).bytes());
+                rest = &after[digits + 1..];
+                continue;
+            }
+            (b'%', Some(_)) => 2,
+            _ => 1,
+        };
+        plain.extend(&rest[..taken]);
+        rest = &rest[taken..];
+    }
+    let seconds = i64::from(time.seconds) + i64::from(Timestamp::UNIX_OFFSET);
+    let local =
+        jiff::Timestamp::from_second(seconds).map(|moment| moment.to_zoned_datetime(jiff::tz::TimeZone::system()));
+    let text = local.and_then(|local| jiff::fmt::strtime::format(&plain, &local));
+    text.map_or_else(|_| "<invalid format>".into(), |text| text.as_str().into())
+}
+
+pub(super) struct SoftTimestamp;
+
+impl DeviceSupport for SoftTimestamp {
+    fn read(&self, record: &Record, request: &Request) -> Result<Option<Value>, Error> {
+        record.0.stamp();
+        Ok(Some(match request.kind() {
+            Type::String => format_time(record.time(), &request.address()).into(),
+            _ => record.time().as_secs_f64().into(),
+        }))
+    }
+}
+
+/// There is one provider of time, the system's clock, and it makes no errors.
+pub(super) struct GeneralTime;
+
+impl DeviceSupport for GeneralTime {
+    fn init_record(&self, record: &Record, request: &Request) -> Result<Option<Value>, Error> {
+        match (record.record_type(), &request.address().to_ascii_uppercase()[..]) {
+            ("ai", b"TIME") | ("bo", b"RSTERRCNT") | ("longin", b"GETERRCNT") => Ok(None),
+            ("stringin", b"BESTTCP" | b"TOPTCP" | b"BESTTEP") => Ok(None),
+            _ => Err(unknown("address", request.address())),
+        }
+    }
+
+    fn read(&self, record: &Record, request: &Request) -> Result<Option<Value>, Error> {
+        Ok(Some(match &request.address().to_ascii_uppercase()[..] {
+            b"TIME" => record.database().now().as_secs_f64().into(),
+            b"GETERRCNT" => 0.into(),
+            b"BESTTEP" => {
+                record.raise(Alarm::READ, crate::Severity::MAJOR, "");
+                "No working providers".into()
+            }
+            _ => "OS Clock".into(),
+        }))
+    }
+}
+
+pub(super) struct Stdio;
+
+impl DeviceSupport for Stdio {
+    fn write(&self, record: &Record, request: &Request, value: Value) -> Result<(), Error> {
+        let text = value.to_str(0)?;
+        match &*request.address() {
+            b"stdout" => crate::blocking(|| crate::print_line(&*text)),
+            b"stderr" | b"errlog" => _ = crate::blocking(|| std::io::stderr().write_all(&[&*text, b"\n"].concat())),
+            _ => record.0.complain(unknown("stream", request.address())),
+        }
+        Ok(())
+    }
+}
+
+pub(super) struct Getenv;
+
+impl DeviceSupport for Getenv {
+    fn read(&self, Record(rec): &Record, request: &Request) -> Result<Option<Value>, Error> {
+        let name = request.address();
+        let value = match rec.db.definitions.environment.get() {
+            Some(lookup) => lookup(&name),
+            None => std::env::var_os(OsStr::from_bytes(&name)).map(OsStringExt::into_vec),
+        };
+        rec.set_defined(value.is_some());
+        if value.is_none() {
+            Record(*rec).set("VAL", "")?;
+            rec.raise_with(Alarm::UDF, rec.udfs.get(), "No such ENV");
+        }
+        Ok(value.map(|value| Str::new(&value).into()))
+    }
+}
+
+pub(super) struct DbState;
+
+impl DeviceSupport for DbState {
+    fn init_record(&self, record: &Record, request: &Request) -> Result<Option<Value>, Error> {
+        record.database().create_state(&request.address());
+        Ok(None)
+    }
+
+    fn read(&self, record: &Record, request: &Request) -> Result<Option<Value>, Error> {
+        Ok(Some(u16::from(record.database().create_state(&request.address()).load(Ordering::Relaxed)).into()))
+    }
+
+    fn write(&self, record: &Record, request: &Request, value: Value) -> Result<(), Error> {
+        record.database().create_state(&request.address()).store(value.to::<u16>()? != 0, Ordering::Relaxed);
+        Ok(())
+    }
+}

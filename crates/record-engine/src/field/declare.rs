@@ -1,0 +1,227 @@
+//! One declaration per field gives its storage, name, default, flags and description.
+
+use std::cell::OnceCell;
+use std::ops::{Deref, Index};
+
+use super::flag::{self, Flags};
+use super::{Field, FieldDef};
+use crate::link::Link;
+
+pub(crate) const LETTERS: &str = "A B C D E F G H I J K L M N O P Q R S T U";
+pub(crate) const HEX: &str = "0 1 2 3 4 5 6 7 8 9 A B C D E F 10 11 12 13 14 15 16 17 18 19 1A 1B 1C 1D 1E 1F";
+
+/// Declares a struct of fields and of parts, which are such structs themselves:
+///
+/// ```text
+/// /// Description
+/// name: Type [FLAGS] as "NAME*" (LABELS) = default,
+/// ```
+///
+/// All after the type is optional. A `*` in a name stands for the label of the enclosing part, or of a bank's entry.
+macro_rules! fields {
+    ($(#[$meta:meta])* struct $name:ident $(<$T:ident: $bound:path>)? {
+        $($(#[doc = $doc:literal])* $field:ident: $type:ty $([$flags:expr])?
+            $(as $($rename:literal)? $(($labels:expr))?)? $(= $default:expr)?,)*
+    }) => {
+        $(#[$meta])*
+        pub(crate) struct $name $(<$T: $bound>)? { $($(#[doc = $doc])* pub(crate) $field: $type,)* }
+
+        impl $(<$T: $bound>)? Default for $name $(<$T>)? {
+            fn default() -> Self {
+                Self { $($field: fields!(@or $($default.into(),)? Default::default()),)* }
+            }
+        }
+
+        impl $(<$T: $bound>)? $crate::field::Fields for $name $(<$T>)? {
+            const COUNT: usize = 0 $(+ <$type as $crate::field::Fields>::COUNT)*;
+
+            fn describe(&self, part: $crate::field::Declaration<'_>, table: &mut Vec<$crate::field::FieldDef>) {
+                #[allow(unused_imports)]
+                use $crate::field::flag::*;
+                $(self.$field.describe($crate::field::Declaration {
+                    name: fields!(@or $($($rename,)?)? stringify!($field)),
+                    label: fields!(@or $($($labels,)?)? part.label),
+                    flags: part.pass_to(fields!(@or $($flags,)? 0)),
+                    doc: concat!($($doc),*),
+                }, table);)*
+            }
+
+            #[inline]
+            fn field(&self, mut index: usize) -> Option<&dyn $crate::field::Field> {
+                $(match index.checked_sub(<$type as $crate::field::Fields>::COUNT) {
+                    Some(rest) => index = rest,
+                    None => return self.$field.field(index),
+                })*
+                _ = index;
+                None
+            }
+
+            #[inline]
+            fn each_link(&self, visit: &mut dyn FnMut(&$crate::link::Link)) {
+                $(self.$field.each_link(visit);)*
+            }
+        }
+    };
+    (@or $first:expr $(, $rest:expr)*) => { $first };
+}
+pub(crate) use fields;
+
+/// What [`fields!`] was told about one member of a struct.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Declaration<'a> {
+    pub(crate) name: &'a str,
+    pub(crate) label: &'a str,
+    pub(crate) flags: Flags,
+    pub(crate) doc: &'static str,
+}
+
+impl Declaration<'_> {
+    pub(crate) fn pass_to(self, flags: Flags) -> Flags {
+        if flags & flag::INHERIT == 0 { flags } else { flags | self.flags }
+    }
+}
+
+/// Any number of fields, counted from zero.
+pub(crate) trait Fields {
+    const COUNT: usize;
+    fn describe(&self, declaration: Declaration<'_>, table: &mut Vec<FieldDef>);
+    fn field(&self, index: usize) -> Option<&dyn Field>;
+    /// Visits the links that are set.
+    fn each_link(&self, visit: &mut dyn FnMut(&Link));
+}
+
+/// [`Fields`] as a trait object.
+pub(crate) trait Table {
+    fn list(&self, table: &mut Vec<FieldDef>);
+    fn at(&self, index: usize) -> Option<&dyn Field>;
+    fn links(&self, visit: &mut dyn FnMut(&Link));
+}
+
+impl<T: Fields> Table for T {
+    fn list(&self, table: &mut Vec<FieldDef>) {
+        self.describe(Declaration::default(), table);
+    }
+
+    fn at(&self, index: usize) -> Option<&dyn Field> {
+        self.field(index)
+    }
+
+    fn links(&self, visit: &mut dyn FnMut(&Link)) {
+        self.each_link(visit);
+    }
+}
+
+impl<F: Field> Fields for F {
+    const COUNT: usize = 1;
+
+    fn describe(&self, Declaration { name, label, flags, doc }: Declaration<'_>, table: &mut Vec<FieldDef>) {
+        let name = name.replace('*', label).to_uppercase();
+        let flags = if name == "VAL" { flags | flag::VALUE } else { flags };
+        table.push(FieldDef { name, doc: doc.trim(), index: table.len() as u16, flags, class: self.class() });
+    }
+
+    #[inline]
+    fn field(&self, _: usize) -> Option<&dyn Field> {
+        Some(self)
+    }
+
+    #[inline]
+    fn each_link(&self, visit: &mut dyn FnMut(&Link)) {
+        self.as_link().filter(|link| link.is_set()).into_iter().for_each(visit);
+    }
+}
+
+/// A part that most records leave at its defaults. It costs one word until one of its fields is touched.
+#[derive(Default)]
+pub(crate) struct Lazy<T>(OnceCell<Box<T>>);
+
+impl<T> Lazy<T> {
+    /// The part, unless all of it still has its defaults.
+    #[inline]
+    pub(crate) fn used(&self) -> Option<&T> {
+        self.0.get().map(Box::as_ref)
+    }
+}
+
+impl<T: Default> Deref for Lazy<T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        self.0.get_or_init(Box::default)
+    }
+}
+
+impl<T: Fields + Default> Fields for Lazy<T> {
+    const COUNT: usize = T::COUNT;
+
+    fn describe(&self, declaration: Declaration<'_>, table: &mut Vec<FieldDef>) {
+        (**self).describe(declaration, table);
+    }
+
+    fn field(&self, index: usize) -> Option<&dyn Field> {
+        (**self).field(index)
+    }
+
+    #[inline]
+    fn each_link(&self, visit: &mut dyn FnMut(&Link)) {
+        self.used().into_iter().for_each(|part| part.each_link(visit));
+    }
+}
+
+/// `N` of the same field or part, such as inputs A to U. All but the first `NEAR` cost nothing until touched.
+pub(crate) struct Bank<T, const N: usize, const NEAR: usize = 0> {
+    near: [T; NEAR],
+    far: OnceCell<Box<[T]>>,
+}
+
+impl<T: Default, const N: usize, const NEAR: usize> Default for Bank<T, N, NEAR> {
+    fn default() -> Self {
+        Self { near: std::array::from_fn(|_| T::default()), far: OnceCell::new() }
+    }
+}
+
+impl<T: Default, const N: usize, const NEAR: usize> Bank<T, N, NEAR> {
+    #[inline]
+    pub(crate) fn get(&self, index: usize) -> Option<&T> {
+        let far = || self.far.get_or_init(|| (NEAR..N).map(|_| T::default()).collect()).get(index - NEAR);
+        self.near.get(index).or_else(far)
+    }
+
+    /// The entries from the first on, perhaps leaving out some at the end that still have their defaults.
+    #[inline]
+    pub(crate) fn used(&self) -> impl Iterator<Item = &T> {
+        self.near.iter().chain(self.far.get().map_or(&[][..], |far| far))
+    }
+
+    pub(crate) fn all(&self) -> impl Iterator<Item = &T> {
+        (0..N).map(|index| &self[index])
+    }
+}
+
+impl<T: Default, const N: usize, const NEAR: usize> Index<usize> for Bank<T, N, NEAR> {
+    type Output = T;
+
+    #[inline]
+    fn index(&self, index: usize) -> &T {
+        self.get(index).expect("an index within the bank")
+    }
+}
+
+impl<T: Fields + Default, const N: usize, const NEAR: usize> Fields for Bank<T, N, NEAR> {
+    const COUNT: usize = N * T::COUNT;
+
+    fn describe(&self, declaration: Declaration<'_>, table: &mut Vec<FieldDef>) {
+        for (entry, label) in self.all().zip(declaration.label.split(' ')) {
+            entry.describe(Declaration { label, ..declaration }, table);
+        }
+    }
+
+    fn field(&self, index: usize) -> Option<&dyn Field> {
+        self.get(index / T::COUNT)?.field(index % T::COUNT)
+    }
+
+    fn each_link(&self, visit: &mut dyn FnMut(&Link)) {
+        self.used().for_each(|entry| entry.each_link(visit));
+    }
+}

@@ -1,0 +1,355 @@
+//! Loading: from the statements of a database file to records that are not yet initialised.
+
+use std::hash::BuildHasher;
+use std::sync::Arc;
+
+use db_value::{ConvertError, Str, Type, Value, parse_double, parse_integer, whole};
+use ioc_files::db::{self, Item, Visitor};
+use ioc_files::{Diagnostic, Macros, SearchPath, Source, Word, near_miss};
+use parking_lot::MutexGuard;
+
+use crate::field::menus::Scan;
+use crate::field::{Choices, Class, FieldDef, flag};
+use crate::link::Target;
+use crate::lock_set::RecordGuard;
+use crate::names::Name;
+use crate::parts::{BreakTable, compile};
+use crate::record::Rec;
+use crate::records::{TYPES, find_type};
+use crate::reload::Fingerprints;
+use crate::scan::parse_period;
+use crate::scheduler::MOST_PERIODS;
+use crate::{Database, RecordId};
+
+const LONGEST_NAME: usize = 60;
+
+/// What was done to let a database run without its hardware.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Substitute {
+    /// A record runs as a soft one, for lack of this device support.
+    Device(Str),
+    /// A record was skipped, for lack of this record type.
+    RecordType(Str),
+}
+
+/// What is remembered from one file to the next.
+#[derive(Default)]
+pub(crate) struct Loading {
+    pub(crate) fingerprints: Fingerprints,
+    pub(crate) is_over: bool,
+    /// Recent strings, by hash, so that the records of a template share theirs.
+    recent: Vec<Str>,
+    functions: Vec<Str>,
+    substitutes: Vec<(Str, Substitute)>,
+}
+
+/// Takes the statements of files for a database. [`Database::load`] is the usual way to use one.
+pub struct Loader<'a> {
+    db: &'a Database,
+    loading: MutexGuard<'a, Loading>,
+    /// The record whose body is being read, unless it is being skipped.
+    record: Option<RecordGuard<'a>>,
+    /// The faults found so far.
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+impl Database {
+    /// Loads a `.db` or `.dbd` file, and returns its faults. All that is not at fault is loaded.
+    #[must_use]
+    pub fn load(&self, source: &Arc<Source>, macros: &Macros, path: &SearchPath) -> Vec<Diagnostic> {
+        let mut loader = self.loader();
+        db::read(source, macros, path, &mut loader);
+        loader.diagnostics
+    }
+
+    /// For a caller that also wants to see the statements itself.
+    pub fn loader(&self) -> Loader<'_> {
+        Loader { db: self, loading: self.loading.lock(), record: None, diagnostics: Vec::new() }
+    }
+
+    /// The names in the `function` statements loaded so far.
+    pub fn declared_functions(&self) -> Vec<Str> {
+        self.loading.lock().functions.clone()
+    }
+
+    /// The records that [`Options::simulate`](crate::Options::simulate) has changed or skipped, by name.
+    pub fn substitutes(&self) -> Vec<(Str, Substitute)> {
+        self.loading.lock().substitutes.clone()
+    }
+}
+
+type Loaded = Result<(), Diagnostic>;
+
+fn fault(word: &Word, message: impl Into<String>) -> Diagnostic {
+    let error = Diagnostic::error(message).at(word.location());
+    near_miss(word.text).into_iter().fold(error, Diagnostic::help)
+}
+
+fn or_suggest<'a>(error: Diagnostic, word: &Word, candidates: impl Iterator<Item = &'a [u8]>) -> Diagnostic {
+    let candidates = candidates.filter_map(|candidate| str::from_utf8(candidate).ok());
+    if error.help.is_some() { error } else { error.suggest(&word.to_string(), candidates) }
+}
+
+impl Visitor for Loader<'_> {
+    fn item(&mut self, item: Item<'_>) {
+        let loaded = match item {
+            _ if self.loading.is_over && !self.diagnostics.is_empty() => Ok(()),
+            _ if self.loading.is_over => Err(Diagnostic::error("nothing can be loaded after iocInit")
+                .help("add it to a file that start-up loaded, and run dbReload")),
+            Item::Record { kind, name } => self.record(&kind, &name),
+            Item::Field { name, value } => self.in_record(|this, rec| this.field(rec, &name, &value)),
+            Item::Info { name, value } => self.in_record(|this, rec| this.info(rec, &name, &value)),
+            Item::Alias { record: None, alias } => self.in_record(|this, rec| this.alias(rec.this.id, &alias)),
+            Item::Alias { record: Some(record), alias } => self.existing(&record).and_then(|id| self.alias(id, &alias)),
+            Item::Menu { name, choices } => self.menu(&name, &choices),
+            Item::BreakTable { name, points } => self.break_table(&name, &points),
+            Item::Function(name) => {
+                self.loading.functions.push(Str::new(name.text));
+                Ok(())
+            }
+            _ => Ok(()),
+        };
+        self.diagnostics.extend(loaded.err());
+    }
+
+    fn report(&mut self, diagnostic: Diagnostic) {
+        self.diagnostics.push(diagnostic);
+    }
+}
+
+impl Loader<'_> {
+    fn in_record(&mut self, work: impl FnOnce(&mut Self, &Rec) -> Loaded) -> Loaded {
+        let Some(guard) = self.record.take() else { return Ok(()) };
+        let loaded = guard.rec(|rec| work(self, rec)).unwrap_or(Ok(()));
+        self.record = Some(guard);
+        loaded
+    }
+
+    fn existing(&self, name: &Word) -> Result<RecordId, Diagnostic> {
+        let names = self.db.names.read();
+        let missing =
+            || or_suggest(fault(name, format!("there is no record `{name}`")), name, names.iter().map(|n| &*n.text));
+        names.get(name.text).map(|name| name.id).ok_or_else(missing)
+    }
+
+    fn record(&mut self, kind: &Word, name: &Word) -> Loaded {
+        self.record = None;
+        check_name(name)?;
+        let is_skipped = || self.loading.substitutes.iter().any(|(record, _)| **record == *name.text);
+        let id = match (kind.text, find_type(kind.text)) {
+            (_, Some(type_index)) => self.create(type_index, name)?,
+            (b"*", _) if self.existing(name).is_err() && is_skipped() => return Ok(()),
+            (b"*", _) => self.existing(name)?,
+            (b"#", _) => return self.delete(name),
+            _ if self.db.options.simulate => {
+                self.loading.substitutes.push((Str::new(name.text), Substitute::RecordType(Str::new(kind.text))));
+                return Ok(());
+            }
+            _ => {
+                let error = fault(kind, format!("unknown record type `{kind}`"));
+                let error = or_suggest(error, kind, TYPES.iter().map(|known| known.name.as_bytes()));
+                return Err(if error.help.is_some() { error } else { error.help("`--simulate` skips such records") });
+            }
+        };
+        self.loading.fingerprints.record(id);
+        self.record = self.db.lock(id).ok();
+        Ok(())
+    }
+
+    fn create(&mut self, type_index: u8, name: &Word) -> Result<RecordId, Diagnostic> {
+        let mut names = self.db.names.write();
+        match names.get(name.text) {
+            Some(known) if known.type_index == type_index => return Ok(known.id),
+            Some(known) => {
+                let kind = TYPES[usize::from(known.type_index)].name;
+                return Err(fault(name, format!("`{name}` is already a record of type {kind}")));
+            }
+            None if name.text.len() > LONGEST_NAME => {
+                return Err(fault(name, format!("the name has {} bytes; the most is {LONGEST_NAME}", name.text.len())));
+            }
+            None => {}
+        }
+        let (text, record) = (Str::new(name.text), (TYPES[usize::from(type_index)].create)(type_index));
+        record.common.name.set(text.clone());
+        let id = self.db.insert(record);
+        names.add(Name { text, id, type_index, is_alias: false, is_hidden: false });
+        self.db.0.records.write().push((type_index, id));
+        Ok(id)
+    }
+
+    fn delete(&mut self, name: &Word) -> Loaded {
+        let id = self.existing(name).map_err(|error| Diagnostic::warning(error.message).at(name.location()))?;
+        if self.db.names.read().get(name.text).is_some_and(|name| name.is_alias) {
+            self.db.names.write().remove(name.text);
+            return Ok(());
+        }
+        self.db.names.write().remove_record(id);
+        self.db.0.records.write().retain(|&(_, other)| other != id);
+        self.loading.fingerprints.forget(id);
+        _ = self.db.lock(id).and_then(|guard| self.db.regroup(guard, |_| true));
+        Ok(())
+    }
+
+    fn alias(&mut self, id: RecordId, alias: &Word) -> Loaded {
+        check_name(alias)?;
+        let type_index = self.db.with(id, |rec| rec.this.type_index).unwrap_or_default();
+        let mut names = self.db.names.write();
+        match names.get(alias.text) {
+            None => names.add(Name { text: Str::new(alias.text), id, type_index, is_alias: true, is_hidden: false }),
+            Some(known) if known.is_alias && known.id == id => {}
+            Some(_) => return Err(fault(alias, format!("the name `{alias}` is taken"))),
+        }
+        Ok(())
+    }
+
+    fn shared(&mut self, text: &[u8]) -> Str {
+        const SLOTS: usize = 4096;
+        self.loading.recent.resize(SLOTS, Str::default());
+        let slot = &mut self.loading.recent[foldhash::fast::FixedState::default().hash_one(text) as usize % SLOTS];
+        if **slot != *text {
+            *slot = Str::new(text);
+        }
+        slot.clone()
+    }
+
+    fn info(&mut self, rec: &Rec, name: &Word, value: &Word) -> Loaded {
+        self.loading.fingerprints.info(name.text, value.text);
+        let mut info = rec.rare.info.borrow_mut();
+        info.retain(|(other, _)| **other != *name.text);
+        info.push((self.shared(name.text), self.shared(value.text)));
+        Ok(())
+    }
+
+    fn field(&mut self, rec: &Rec, name: &Word, value: &Word) -> Loaded {
+        let kind = rec.this.record_type();
+        let def = kind.field(name.text).filter(|def| !def.has(flag::ATTRIBUTE)).ok_or_else(|| {
+            let error = fault(name, format!("{} records have no field `{name}`", kind.name));
+            or_suggest(error, name, kind.fields.iter().map(|def| def.name.as_bytes()))
+        })?;
+        let field = rec.this.field(def);
+        let refuse = |cause: &dyn std::fmt::Display| fault(value, format!("cannot set {name} to `{value}`: {cause}"));
+        if let Some(link) = field.cell.as_link() {
+            let target = Target::parse(value.text, def).map_err(|error| refuse(&error))?;
+            if link.is_set() || !value.text.is_empty() {
+                _ = link.set(def, target);
+            }
+        } else {
+            let parsed = match def.class {
+                _ if def.index == 0 => return Err(fault(name, "NAME is set by the head of the record")),
+                Class::Text(size) if size < u16::MAX.into() => self.text(def, size as usize - 1, value)?,
+                Class::Menu(menu) => self.choice(rec, menu, name, value)?,
+                Class::Number(_) | Class::State => self.number(def, value).map_err(|cause| refuse(&cause))?,
+                _ => return Err(refuse(&"it takes its size at iocInit").help("use a constant link, such as [1, 2]")),
+            };
+            field.cell.store(&parsed).map_err(|error| refuse(&error))?;
+        }
+        if def.has(flag::VALUE) {
+            rec.set_defined(true);
+        }
+        self.loading.fingerprints.field(def, value.text);
+        Ok(())
+    }
+
+    fn text(&mut self, def: &FieldDef, most: usize, value: &Word) -> Result<Value, Diagnostic> {
+        let (mut text, name) = (value.text, &def.name);
+        if text.len() > most {
+            let message = format!("{name} holds {most} bytes, and this has {}", text.len());
+            if name != "DESC" {
+                return Err(Diagnostic::error(message).at(value.location()));
+            }
+            self.report(Diagnostic::warning(message).at(value.location()).help("the rest is cut off"));
+            text = &text[..str::from_utf8(text).map_or(most, |text| text.floor_char_boundary(most))];
+        }
+        let text = self.shared(text);
+        if def.has(flag::CALC)
+            && let Err(error) = &compile(&text).program
+        {
+            return Err(fault(value, format!("bad expression `{value}` in {name}: {error}")));
+        }
+        Ok(text.into())
+    }
+
+    fn number(&mut self, def: &FieldDef, value: &Word) -> Result<Value, String> {
+        let (text, kind) = (if value.text.trim_ascii().is_empty() { b"0" } else { value.text }, def.class.kind());
+        if kind.is_real() {
+            return whole(parse_double(text)).map(Value::Double).map_err(|error| error.to_string());
+        }
+        let number = whole(parse_integer(text)).map_err(|error| match error {
+            ConvertError::Trailing if whole(parse_double(text)).is_ok() => "it takes a whole number".into(),
+            error => error.to_string(),
+        })?;
+        let bits = 8 * kind.size() as u32;
+        if !(-(1 << (bits - 1))..1 << bits).contains(&number) || kind == Type::Int64 && number > i64::MAX.into() {
+            let message = format!("`{value}` does not fit the {bits} bits of {}", def.name);
+            self.report(Diagnostic::warning(message).at(value.location()).help("its high bits are lost"));
+        }
+        if def.has(flag::SHAPE) && number as u32 > self.db.options.array_elements {
+            return Err(format!("the limit on an array is {} elements", self.db.options.array_elements));
+        }
+        Ok(Value::Int(number as i64))
+    }
+
+    fn choice(&mut self, rec: &Rec, menu: Choices, name: &Word, value: &Word) -> Result<Value, Diagnostic> {
+        let text = if menu == Choices::Device { crate::devices::usual_name(value.text) } else { value.text };
+        let position = || rec.choices(menu).position(|choice| choice == text);
+        let index = if value.text.is_empty() { Ok(0) } else { whole(parse_integer(value.text)) };
+        let found = position().or_else(|| {
+            let count = rec.choices(menu).count();
+            usize::try_from(index.ok()?).ok().filter(|&index| index <= count || index == usize::from(u16::MAX))
+        });
+        if menu == Choices::Device && self.db.options.simulate && rec.choices(menu).next().is_some() {
+            let is_missing = self.db.simulate_device(rec.this.type_index, value.text, found);
+            let substitute = is_missing.then(|| (rec.name.get(), Substitute::Device(self.shared(value.text))));
+            self.loading.substitutes.extend(substitute);
+        }
+        found.or_else(position).map(|index| (index as u16).into()).ok_or_else(|| {
+            let error =
+                or_suggest(fault(value, format!("`{value}` is not a choice for {name}")), value, rec.choices(menu));
+            let choices: Vec<_> = rec.choices(menu).map(|choice| format!("`{}`", Str::new(choice))).collect();
+            let mut help = error.help.clone().unwrap_or_else(|| format!("the choices are {}", choices.join(", ")));
+            if menu == Choices::Device {
+                help += "; `--simulate` runs a record without its device support";
+            }
+            error.help(help)
+        })
+    }
+
+    fn menu(&mut self, name: &Word, choices: &[Word]) -> Loaded {
+        let menu = match name.text {
+            b"menuConvert" => &self.db.definitions.convert_menu,
+            b"menuScan" if !(Scan::FIRST_PERIOD..Scan::FIRST_PERIOD + MOST_PERIODS).contains(&choices.len()) => {
+                return Err(fault(name, format!("menuScan needs three choices and then under {MOST_PERIODS} periods")));
+            }
+            b"menuScan" => {
+                match choices[Scan::FIRST_PERIOD..].iter().find(|choice| parse_period(choice.text).is_none()) {
+                    Some(bad) => {
+                        return Err(fault(bad, format!("`{bad}` is no period")).help("write `5 second` or `20 Hz`"));
+                    }
+                    None => &self.db.definitions.scan_menu,
+                }
+            }
+            _ => return Ok(()),
+        };
+        let choices: Vec<Str> = choices.iter().map(|choice| Str::new(choice.text)).collect();
+        if *menu.get_or_init(|| choices.clone()) == choices {
+            return Ok(());
+        }
+        Err(Diagnostic::warning(format!("{name} is defined or in use already, so this is ignored")).at(name.location()))
+    }
+
+    fn break_table(&mut self, name: &Word, points: &[Word]) -> Loaded {
+        let number = |word: &Word| whole(parse_double(word.text)).map_err(|error| fault(word, error.to_string()));
+        let numbers = points.iter().map(number).collect::<Result<Vec<f64>, _>>()?;
+        let table = BreakTable::new(&numbers).map_err(|cause| fault(name, format!("breaktable `{name}` {cause}")))?;
+        self.db.break_tables.write().entry(Str::new(name.text)).or_insert(table.into());
+        Ok(())
+    }
+}
+
+fn check_name(name: &Word) -> Loaded {
+    match name.text.iter().find(|byte| matches!(byte, b' ' | b'"' | b'\'' | b'.' | b'$' | 0)) {
+        _ if name.text.is_empty() => Err(fault(name, "a record needs a name")),
+        Some(&byte) => Err(fault(name, format!("a record's name cannot hold `{}`", char::from(byte)))),
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,224 @@
+//! Lock sets. Records that are joined by local links share one mutex, so a whole chain processes under one lock.
+//!
+//! Each record has a node for life, which says where the record is now. A set is housed in the node of one of its
+//! members, so records can be regrouped while clients hold handles to them.
+
+use std::cell::{Cell, RefCell};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
+use std::time::Duration;
+
+use parking_lot::{Mutex, ReentrantMutex, ReentrantMutexGuard};
+use smallvec::SmallVec;
+
+use crate::record::{Instance, Rec};
+use crate::{Database, Error, Record};
+
+/// A handle to a record. It outlives a reload that removes the record, and then leads nowhere.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct RecordId {
+    pub(crate) index: u32,
+    /// Tells the records apart that have had the same node.
+    generation: u32,
+}
+
+type Members = SmallVec<[Box<Instance>; 1]>;
+type Held<'a> = ReentrantMutexGuard<'a, RefCell<Members>>;
+
+struct Node {
+    /// The node that houses the record's set, and its slot there. It changes only while that set is locked.
+    place: AtomicU64,
+    set: ReentrantMutex<RefCell<Members>>,
+    generation: AtomicU32,
+}
+
+fn place(home: u32, slot: usize) -> u64 {
+    u64::from(home) << 32 | slot as u64
+}
+
+#[derive(Default)]
+pub(crate) struct LockSets {
+    nodes: boxcar::Vec<Node>,
+    vacant: Mutex<Vec<RecordId>>,
+}
+
+/// Holds a record's lock set. The thread that has it can lock the same set again.
+pub struct RecordGuard<'a> {
+    db: &'a Database,
+    held: Held<'a>,
+    id: RecordId,
+    home: u32,
+    slot: usize,
+}
+
+impl RecordGuard<'_> {
+    /// Lends the record.
+    pub fn with<R>(&self, work: impl FnOnce(&Record) -> R) -> Result<R, Error> {
+        self.rec(|rec| work(&Record(*rec)))
+    }
+
+    #[inline]
+    pub(crate) fn rec<R>(&self, work: impl FnOnce(&Rec) -> R) -> Result<R, Error> {
+        let members = self.held.borrow();
+        let this = members.get(self.slot).filter(|this| this.id == self.id).ok_or(Error::NoRecord)?;
+        Ok(work(&Rec { this, members: &members, db: self.db, traced: false }))
+    }
+
+    fn members(&self) -> Result<std::cell::RefMut<'_, Members>, Error> {
+        self.rec(|_| ())?;
+        self.held.try_borrow_mut().map_err(|_| Error::other("links cannot change while their records process"))
+    }
+}
+
+/// A wait this short is not worth handing a network thread's other work to another thread.
+const BRIEF: Duration = Duration::from_millis(1);
+
+#[cold]
+fn wait_for(node: &Node) -> Option<Held<'_>> {
+    node.set.try_lock_for(BRIEF).or_else(|| Some(crate::blocking(|| node.set.lock())))
+}
+
+impl Database {
+    #[inline]
+    fn lock_by<'a>(&'a self, id: RecordId, wait: impl Fn(&'a Node) -> Option<Held<'a>>) -> Option<RecordGuard<'a>> {
+        let node = self.sets.nodes.get(id.index as usize)?;
+        loop {
+            let place = node.place.load(Ordering::Acquire);
+            let (home, slot) = ((place >> 32) as u32, place as u32 as usize);
+            let house = if home == id.index { node } else { self.sets.nodes.get(home as usize)? };
+            let held = house.set.try_lock().or_else(|| wait(house))?;
+            if node.place.load(Ordering::Acquire) == place {
+                return Some(RecordGuard { db: self, held, id, home, slot });
+            }
+        }
+    }
+
+    /// Locks a record's lock set, as `dbScanLock` does.
+    #[inline]
+    pub fn lock(&self, id: RecordId) -> Result<RecordGuard<'_>, Error> {
+        self.lock_by(id, wait_for).ok_or(Error::NoRecord)
+    }
+
+    /// Locks a record's lock set, unless it stays busy for `patience`.
+    pub fn try_lock(&self, id: RecordId, patience: Duration) -> Option<RecordGuard<'_>> {
+        self.lock_by(id, |node| node.set.try_lock_for(patience))
+    }
+
+    #[inline]
+    pub(crate) fn with<R>(&self, id: RecordId, work: impl FnOnce(&Rec) -> R) -> Result<R, Error> {
+        self.lock(id)?.rec(work)
+    }
+
+    pub(crate) fn is_alive(&self, id: RecordId) -> bool {
+        let node = self.sets.nodes.get(id.index as usize);
+        node.is_some_and(|node| node.generation.load(Ordering::Acquire) == id.generation)
+    }
+
+    /// Gives a new record a lock set of its own.
+    pub(crate) fn insert(&self, mut record: Box<Instance>) -> RecordId {
+        let LockSets { nodes, vacant } = &self.sets;
+        let Some(id) = vacant.lock().pop() else {
+            let index = nodes.push_with(|index| {
+                record.id = RecordId { index: index as u32, generation: 0 };
+                let set = ReentrantMutex::new(RefCell::new(SmallVec::from_buf([record])));
+                Node { place: place(index as u32, 0).into(), set, generation: 0.into() }
+            });
+            return RecordId { index: index as u32, generation: 0 };
+        };
+        record.id = id;
+        self.house(id.index, &mut nodes[id.index as usize].set.lock().borrow_mut(), [record]);
+        id
+    }
+
+    fn house(&self, home: u32, set: &mut Members, records: impl IntoIterator<Item = Box<Instance>>) {
+        for record in records {
+            self.sets.nodes[record.id.index as usize].place.store(place(home, set.len()), Ordering::Release);
+            set.push(record);
+        }
+    }
+
+    /// Locks a record, having first merged its lock set with that of `other`.
+    pub(crate) fn lock_joined(&self, id: RecordId, other: RecordId) -> Result<RecordGuard<'_>, Error> {
+        let mut pair = [id, other];
+        loop {
+            let first = self.lock(pair[0])?;
+            // Waiting for a second lock could deadlock, so let go of the first and start from the other end.
+            let Some(second) = self.lock_by(pair[1], |_| None) else {
+                pair.reverse();
+                continue;
+            };
+            if first.home != second.home {
+                let mut sets = [(first.home, first.members()?), (second.home, second.members()?)];
+                sets.sort_by_key(|(_, members)| members.len());
+                let [(_, mut smaller), (home, mut larger)] = sets;
+                self.house(home, &mut larger, std::mem::take(&mut *smaller));
+            }
+            return self.lock(id);
+        }
+    }
+
+    /// Takes out the members of a lock set that are `doomed`, and splits the rest wherever no link joins them.
+    pub(crate) fn regroup(
+        &self,
+        guard: RecordGuard,
+        doomed: impl Fn(RecordId) -> bool,
+    ) -> Result<Vec<Box<Instance>>, Error> {
+        let mut members = guard.members()?;
+        let mut leaders: Vec<usize> = (0..members.len()).collect();
+        for (slot, record) in members.iter().enumerate().filter(|(_, record)| !doomed(record.id)) {
+            record.each_link(|link| {
+                let target = link.local_target().filter(|&target| !doomed(target));
+                if let Some(other) = target.and_then(|target| self.slot_in(&members, target)) {
+                    let (a, b) = (leader(&mut leaders, slot), leader(&mut leaders, other));
+                    leaders[a.max(b)] = a.min(b);
+                }
+            });
+        }
+        let mut groups: Vec<Vec<Box<Instance>>> = members.iter().map(|_| Vec::new()).collect();
+        let mut removed = Vec::new();
+        for (slot, record) in std::mem::take(&mut *members).into_iter().enumerate() {
+            if doomed(record.id) { &mut removed } else { &mut groups[leader(&mut leaders, slot)] }.push(record);
+        }
+        drop(members);
+        // A member's own node houses nothing, so whoever has it locked is about to find that out and let go.
+        for group in groups.into_iter().filter(|group| !group.is_empty()) {
+            let home = group[0].id.index;
+            self.house(home, &mut self.sets.nodes[home as usize].set.lock().borrow_mut(), group);
+        }
+        for index in removed.iter().map(|record| record.id.index) {
+            let node = &self.sets.nodes[index as usize];
+            node.place.store(place(index, 0), Ordering::Release);
+            let generation = node.generation.fetch_add(1, Ordering::AcqRel).wrapping_add(1);
+            self.sets.vacant.lock().push(RecordId { index, generation });
+        }
+        Ok(removed)
+    }
+
+    fn slot_in(&self, members: &[Box<Instance>], id: RecordId) -> Option<usize> {
+        let slot = self.sets.nodes.get(id.index as usize)?.place.load(Ordering::Acquire) as u32 as usize;
+        members.get(slot).filter(|member| member.id == id).map(|_| slot)
+    }
+}
+
+/// The first member of the group that `slot` is in.
+fn leader(leaders: &mut [usize], mut slot: usize) -> usize {
+    while leaders[slot] != slot {
+        leaders[slot] = leaders[leaders[slot]];
+        slot = leaders[slot];
+    }
+    slot
+}
+
+impl<'a> Rec<'a> {
+    /// Another record of this lock set. `hint` remembers its slot from one call to the next.
+    #[inline]
+    pub(crate) fn neighbour(&self, id: RecordId, hint: &Cell<u32>) -> Result<Rec<'a>, Error> {
+        let this = match self.members.get(hint.get() as usize) {
+            Some(member) if member.id == id => member,
+            _ => {
+                hint.set(self.db.slot_in(self.members, id).ok_or(Error::Disconnected)? as u32);
+                &self.members[hint.get() as usize]
+            }
+        };
+        Ok(Rec { this, ..*self })
+    }
+}

@@ -1,0 +1,34 @@
+//! event.
+
+use super::prelude::*;
+
+fields! {
+    struct Event {
+        /// Name of the event to post
+        val: Text<40> [ASL0],
+        io: Io as ("INP"),
+        /// Value while simulated
+        sval: Text<40>,
+    }
+}
+
+impl RecordSupport for Event {
+    fn init_record(&self, rec: &Rec) {
+        self.io.init_plain(rec, &self.val, Some(&self.sval));
+    }
+
+    fn process(&self, rec: &Rec) -> Processed {
+        let got = self.io.read(rec, &self.val, None, Some(&self.sval))?;
+        if got == Ok(Got::Value) {
+            rec.set_defined(true);
+        }
+        rec.db.post_event(&self.val.get());
+        self.io.stamp_input(rec);
+        rec.post(&self.val, rec.reset_alarms() | Events::VALUE);
+        Ok(got.map(|_| ()))
+    }
+
+    fn io(&self) -> Option<&Io> {
+        Some(&self.io)
+    }
+}

@@ -1,0 +1,142 @@
+//! mbbi and mbbo.
+
+use super::prelude::*;
+
+fields! {
+    struct Mbbi {
+        /// State
+        val: State [PP | ASL0],
+        io: Io [RAW] as ("INP"),
+        states: States,
+        word: Shifted<u16>,
+        /// As in Base, this record has the filter's fields but does not filter.
+        filter: AlarmFilter,
+        /// Value while simulated
+        sval: Cell<u32>,
+    }
+}
+
+impl RecordSupport for Mbbi {
+    fn init_record(&self, rec: &Rec) {
+        self.word.init_mask(rec);
+        if self.io.init(rec, &self.val, Some(&self.word.raw.rval), Some(&self.sval)) == Got::Value {
+            rec.set_defined(true);
+        }
+        self.states.check_defined();
+        self.states.changes.init(self.val.get());
+        self.word.raw.init();
+    }
+
+    fn process(&self, rec: &Rec) -> Processed {
+        let signed = Cell::new(self.word.raw.rval.get() as i32);
+        let got = self.io.read(rec, &self.val, Some(&signed), Some(&self.sval))?;
+        self.io.stamp_input(rec);
+        if got == Ok(Got::Raw) {
+            let mask = if self.io.is_simulated() { u32::MAX } else { self.word.raw.mask.get() };
+            self.word.raw.rval.set(signed.get() as u32 & mask);
+            self.val.set(self.states.state_of(self.word.bits()));
+        }
+        let status = got.map(|_| rec.set_defined(true));
+        if !rec.check_undefined() {
+            self.states.check_alarms(rec, self.val.get());
+        }
+        self.word.raw.monitor(rec, self.states.changes.monitor(rec, &self.val));
+        Ok(status)
+    }
+
+    fn special(&self, rec: &Rec, field: FieldRef) -> Status {
+        self.states.special(rec, field, &self.val);
+        Ok(())
+    }
+
+    fn io(&self) -> Option<&Io> {
+        Some(&self.io)
+    }
+
+    fn labels(&self) -> Option<&dyn Labels> {
+        Some(&self.states)
+    }
+}
+
+fields! {
+    struct Mbbo {
+        /// State
+        val: State [PP | ASL0],
+        io: Io [OUT | RAW] as ("OUT"),
+        desired: Desired,
+        invalid: InvalidOutput<Cell<u16>>,
+        states: States,
+        word: Shifted<u16>,
+        readback: Readback<u32>,
+    }
+}
+
+impl Mbbo {
+    fn convert(&self, rec: &Rec) {
+        match self.states.bits_of(self.val.get()) {
+            Some(bits) => self.word.set_bits(bits),
+            None => _ = rec.raise(Alarm::SOFT, Severity::INVALID),
+        }
+    }
+}
+
+impl RecordSupport for Mbbo {
+    fn prepare(&self) {
+        self.states.check_defined();
+    }
+
+    fn init_record(&self, rec: &Rec) {
+        self.desired.init(rec, &self.val);
+        self.word.init_mask(rec);
+        let got = self.io.init(rec, &self.val, Some(&self.word.raw.rval), None);
+        if got == Got::Raw {
+            self.val.set(self.states.state_of(self.word.bits()));
+        }
+        if got != Got::Nothing {
+            rec.set_defined(true);
+        }
+        self.convert(rec);
+        self.states.changes.init(self.val.get());
+        self.word.raw.init();
+        self.readback.init();
+    }
+
+    fn process(&self, rec: &Rec) -> Processed {
+        if !rec.resuming.get() && self.desired.fetch(rec, &self.val).is_ok() && !rec.check_undefined() {
+            self.convert(rec);
+            self.io.stamp_output(rec);
+        }
+        self.states.check_alarms(rec, self.val.get());
+        let mut status = Ok(());
+        if self.invalid.allows(rec, &self.val, || self.convert(rec)) {
+            status = self.word.write(rec, &self.io, |_| self.val.load())?;
+        }
+        self.io.restamp_output(rec);
+        let events = self.states.changes.monitor(rec, &self.val);
+        self.word.raw.monitor(rec, events);
+        self.readback.monitor(rec, events);
+        Ok(status)
+    }
+
+    fn special(&self, rec: &Rec, field: FieldRef) -> Status {
+        self.states.special(rec, field, &self.val);
+        Ok(())
+    }
+
+    /// With no states, VAL is a plain number.
+    fn channel(&self, field: FieldRef) -> (Class, bool) {
+        if field.is(&self.val) && !self.states.are_defined() {
+            (Class::Number(Type::UShort), true)
+        } else {
+            usual::channel(field)
+        }
+    }
+
+    fn io(&self) -> Option<&Io> {
+        Some(&self.io)
+    }
+
+    fn labels(&self) -> Option<&dyn Labels> {
+        Some(&self.states)
+    }
+}

@@ -1,0 +1,211 @@
+//! Access security: who may read and write which fields.
+
+use std::cell::Cell;
+use std::net::{IpAddr, ToSocketAddrs};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Weak};
+
+use calc_expr::{INPUTS, Program};
+use db_value::{Str, Type};
+use foldhash::{HashMap, HashSet};
+use ioc_files::acf::{self, Access};
+use ioc_files::{Diagnostic, Token};
+use parking_lot::RwLock;
+
+use crate::field::flag;
+use crate::link::CaLink;
+use crate::{Channel, Database, Severity};
+
+/// Who a client is. The names are its own word.
+#[derive(Clone, Debug, Default)]
+pub struct Identity {
+    /// The name of the user.
+    pub user: Str,
+    /// The name of the host.
+    pub host: Str,
+    /// Where the connection comes from.
+    pub address: Option<IpAddr>,
+}
+
+/// What a client may do with a channel.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Rights {
+    /// It may read and subscribe.
+    pub read: bool,
+    /// It may put.
+    pub write: bool,
+    /// Its puts are to be logged.
+    pub trap: bool,
+}
+
+/// The rules of an access security file, checked and ready to be put in force.
+#[derive(Clone)]
+pub struct AccessRules {
+    groups: HashMap<Str, Arc<Group>>,
+    checks_address: bool,
+}
+
+struct Group {
+    inputs: Vec<(usize, Str)>,
+    rules: Vec<Rule>,
+}
+
+struct Rule {
+    level: u32,
+    access: Access,
+    trap: bool,
+    users: Option<HashSet<Str>>,
+    hosts: Option<HashSet<Str>>,
+    calc: Option<Program>,
+}
+
+impl AccessRules {
+    /// With `check_client_ip`, host names are looked up now, and a client is known by its address and not its word.
+    pub fn new(file: &acf::File, check_client_ip: bool, report: &mut dyn FnMut(Diagnostic)) -> Option<Self> {
+        let mut is_sound = true;
+        let text = |token: &Token| Str::new(&token.text);
+        let mut host = |token: &Token| -> Vec<Str> {
+            if !check_client_ip {
+                return vec![Str::new(&token.text.to_ascii_lowercase())];
+            }
+            let found = (text(token).to_string(), 0).to_socket_addrs().inspect_err(|error| {
+                let message = format!("host `{}` matches no client: {error}", text(token));
+                report(Diagnostic::warning(message).at(token.location.clone()));
+            });
+            found.into_iter().flatten().map(|address| address.ip().to_string().as_str().into()).collect()
+        };
+        let hags: HashMap<Str, Vec<Str>> =
+            file.hags.iter().map(|hag| (text(&hag.name), hag.members.iter().flat_map(&mut host).collect())).collect();
+        let uags: HashMap<Str, Vec<Str>> =
+            file.uags.iter().map(|uag| (text(&uag.name), uag.members.iter().map(text).collect())).collect();
+        let members = |groups: &HashMap<Str, Vec<Str>>, names: &[Token]| {
+            (!names.is_empty())
+                .then(|| names.iter().filter_map(|name| groups.get(&text(name))).flatten().cloned().collect())
+        };
+        let mut rule = |rule: &acf::Rule| {
+            let calc = rule.calc.as_ref().and_then(|calc| {
+                let compiled = Program::compile(&calc.text).map_err(|error| format!("bad expression: {error}"));
+                let assigns = calc.text.windows(2).any(|pair| pair == b":=");
+                let compiled = if assigns { Err("a rule's CALC cannot assign".into()) } else { compiled };
+                is_sound &= compiled.is_ok();
+                compiled.map_err(|cause| report(Diagnostic::error(cause).at(calc.location.clone()))).ok()
+            });
+            let (users, hosts) = (members(&uags, &rule.uags), members(&hags, &rule.hags));
+            Rule { level: rule.level, access: rule.access, trap: rule.trap_write, users, hosts, calc }
+        };
+        let group = |asg: &acf::Asg| {
+            let inputs = asg.inputs.iter().map(|(index, name)| (*index, text(name))).collect();
+            (text(&asg.name), Arc::new(Group { inputs, rules: asg.rules.iter().map(&mut rule).collect() }))
+        };
+        let groups = file.asgs.iter().map(group).collect();
+        is_sound.then_some(Self { groups, checks_address: check_client_ip })
+    }
+}
+
+/// The rules in force, if there are any.
+#[derive(Default)]
+pub(crate) struct Enforcement {
+    is_on: AtomicBool,
+    in_force: RwLock<Option<InForce>>,
+}
+
+struct InForce {
+    rules: AccessRules,
+    groups: HashMap<Str, Arc<Watched>>,
+}
+
+/// A group whose inputs are being followed.
+struct Watched {
+    group: Arc<Group>,
+    inputs: std::sync::OnceLock<Vec<(usize, CaLink)>>,
+    /// Whether each rule's CALC, if it has one, is true now.
+    holds: Vec<AtomicBool>,
+}
+
+impl Watched {
+    fn start(db: &Database, group: Arc<Group>) -> Arc<Self> {
+        let holds = group.rules.iter().map(|rule| rule.calc.is_none().into()).collect();
+        let watched = Arc::new(Self { group, inputs: Default::default(), holds });
+        let open = |(index, name): &(usize, Str)| {
+            let this: Weak<Self> = Arc::downgrade(&watched);
+            let react = move |db: &Database| this.upgrade().into_iter().for_each(|this| this.evaluate(db));
+            (*index, CaLink::open(db, name, Some(Box::new(react))))
+        };
+        watched.inputs.get_or_init(|| watched.group.inputs.iter().map(open).collect());
+        watched.evaluate(db);
+        watched
+    }
+
+    /// A CALC holds only if it gives 1, and every input that it uses is connected and valid.
+    fn evaluate(&self, db: &Database) {
+        let (values, mut bad): ([Cell<f64>; INPUTS], Vec<usize>) = Default::default();
+        for (index, link) in self.inputs.get().into_iter().flatten() {
+            let sample = link.get(Type::Double).ok().filter(|sample| sample.severity < Severity::INVALID.0);
+            match sample.and_then(|sample| sample.value.to().ok()) {
+                Some(value) => values[*index].set(value),
+                None => bad.push(*index),
+            }
+        }
+        let mut has_changed = false;
+        for (calc, holds) in self.group.rules.iter().zip(&self.holds).filter_map(|(r, h)| Some((r.calc.as_ref()?, h))) {
+            let is_watched = self.group.inputs.iter().any(|&(index, _)| calc.reads(index));
+            let is_true =
+                is_watched && !bad.iter().any(|&i| calc.reads(i)) && (calc.run(&values, 0.0) - 1.0).abs() < 0.01;
+            has_changed |= holds.swap(is_true, Ordering::Relaxed) != is_true;
+        }
+        if has_changed {
+            db.tell_watchers();
+        }
+    }
+}
+
+impl Database {
+    /// Puts rules in force, in place of any before them. Call it after [`Database::init`], so that inputs are found.
+    pub fn set_access_rules(&self, rules: AccessRules) {
+        let groups =
+            rules.groups.iter().map(|(name, group)| (name.clone(), Watched::start(self, group.clone()))).collect();
+        let old = self.security.in_force.write().replace(InForce { rules, groups });
+        self.security.is_on.store(true, Ordering::Release);
+        drop(old);
+        self.tell_watchers();
+    }
+
+    /// The rules in force.
+    pub fn access_rules(&self) -> Option<AccessRules> {
+        self.security.in_force.read().as_ref().map(|in_force| in_force.rules.clone())
+    }
+}
+
+impl Channel {
+    /// What a client may do with this channel now.
+    #[inline]
+    pub fn rights(&self, db: &Database, client: &Identity) -> Rights {
+        let is_on = db.security.is_on.load(Ordering::Acquire);
+        let rights = if is_on { self.granted(db, client) } else { Rights { read: true, write: true, trap: false } };
+        Rights { write: rights.write && self.is_writable, ..rights }
+    }
+
+    fn granted(&self, db: &Database, client: &Identity) -> Rights {
+        let asg = db.with(self.record, |rec| rec.rare.used().map(|rare| rare.asg.get()).unwrap_or_default());
+        let in_force = db.security.in_force.read();
+        let (Ok(asg), Some(InForce { rules, groups })) = (asg, &*in_force) else { return Rights::default() };
+        let Some(watched) = groups.get(&asg).or_else(|| groups.get(&b"DEFAULT"[..])) else { return Rights::default() };
+        let host = match rules.checks_address {
+            true => client.address.map(|address| address.to_canonical().to_string().into_bytes()).unwrap_or_default(),
+            false => client.host.to_ascii_lowercase(),
+        };
+        let applies = |(rule, holds): &(&Rule, &AtomicBool)| {
+            rule.level >= u32::from(!self.def.has(flag::ASL0))
+                && rule.users.as_ref().is_none_or(|users| users.contains(&client.user))
+                && rule.hosts.as_ref().is_none_or(|hosts| hosts.contains(&host[..]))
+                && holds.load(Ordering::Relaxed)
+        };
+        // Of the rules that grant the most, the first decides on trapping.
+        let best =
+            watched.group.rules.iter().zip(&watched.holds).filter(applies).rev().max_by_key(|(rule, _)| rule.access);
+        best.map_or(Rights::default(), |(rule, _)| {
+            let write = rule.access == Access::Write;
+            Rights { read: rule.access >= Access::Read, write, trap: write && rule.trap }
+        })
+    }
+}
