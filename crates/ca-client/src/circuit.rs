@@ -1,0 +1,108 @@
+//! Moves the bytes to and from one server, and gives up on one that has gone silent.
+
+use std::io::{self, ErrorKind};
+use std::net::SocketAddrV4;
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use socket2::SockRef;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender};
+use tokio::time::{Instant, sleep, timeout};
+
+use crate::finder::Errand;
+use crate::session::{Order, Session};
+use crate::{Config, Shared};
+
+/// The longest that a server may take to answer an echo.
+const ECHO_PATIENCE: Duration = Duration::from_secs(5);
+/// How long a server that could not be reached is left alone.
+const RETRY: Duration = Duration::from_millis(250);
+const READ_SIZE: usize = 16 << 10;
+/// Orders wait while this much is unsent.
+const OUTPUT_SIZE: usize = 64 << 10;
+
+pub(crate) async fn run(
+    shared: Arc<Shared>,
+    server: SocketAddrV4,
+    orders: UnboundedSender<Order>,
+    mut inbox: UnboundedReceiver<Order>,
+) {
+    match timeout(shared.config.connection_timeout, TcpStream::connect(server))
+        .await
+        .unwrap_or_else(|late| Err(late.into()))
+    {
+        Ok(stream) => {
+            let mut session = Session::new(shared.clone(), server, orders);
+            if let Err(error) = exchange(stream, &mut session, &mut inbox, &shared.config).await {
+                shared.log.warn(format_args!("lost the circuit to {server}: {error}"));
+            }
+        }
+        Err(error) => {
+            shared.log.warn(format_args!("cannot connect to {server}: {error}"));
+            sleep(RETRY).await;
+        }
+    }
+    inbox.close();
+    while let Some(order) = inbox.recv().await {
+        if let Order::Create(link) = order {
+            shared.tell_finder(Errand::Search(link));
+        }
+    }
+}
+
+async fn exchange(
+    mut stream: TcpStream,
+    session: &mut Session,
+    inbox: &mut UnboundedReceiver<Order>,
+    config: &Config,
+) -> io::Result<()> {
+    stream.set_nodelay(true)?;
+    SockRef::from(&stream).set_keepalive(true)?;
+    let (mut reader, mut writer) = stream.split();
+    let (mut input, mut sent) = (Vec::new(), 0);
+    let (mut alarm, mut heard, mut awaits_echo) = (pin!(sleep(config.connection_timeout)), Instant::now(), false);
+    while session.has_work() || !inbox.is_empty() {
+        input.reserve(READ_SIZE);
+        tokio::select! {
+            read = reader.read_buf(&mut input) => {
+                if read? == 0 {
+                    return Err(io::Error::new(ErrorKind::UnexpectedEof, "the server closed it"));
+                }
+                let mut rest = &input[..];
+                session.receive(&mut rest)?;
+                input.drain(..input.len() - rest.len());
+                (heard, awaits_echo) = (Instant::now(), false);
+            }
+            written = writer.write(&session.output[sent..]), if !session.output.is_empty() => {
+                sent += written?;
+                if sent == session.output.len() {
+                    session.output.clear();
+                    sent = 0;
+                }
+            }
+            Some(order) = inbox.recv(), if session.output.len() < OUTPUT_SIZE => {
+                session.obey(order);
+                while session.output.len() < OUTPUT_SIZE && let Ok(order) = inbox.try_recv() {
+                    session.obey(order);
+                }
+            }
+            () = &mut alarm => {
+                if awaits_echo {
+                    return Err(io::Error::new(ErrorKind::TimedOut, "the server does not answer"));
+                }
+                let now = Instant::now();
+                awaits_echo = now >= heard + config.connection_timeout;
+                if awaits_echo {
+                    session.send_echo();
+                    alarm.as_mut().reset(now + config.connection_timeout.min(ECHO_PATIENCE));
+                } else {
+                    alarm.as_mut().reset(heard + config.connection_timeout);
+                }
+            }
+        }
+    }
+    Ok(())
+}

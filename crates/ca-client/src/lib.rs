@@ -1,0 +1,76 @@
+//! The Channel Access client behind links between IOCs: a [`LinkProvider`] for the record engine.
+//!
+//! One task searches for the links that have no server, and hands each that it finds to that server's circuit, which is
+//! a task too. A circuit hands its links back when it ends. Records only ever queue work for them, and never wait.
+
+mod beacons;
+mod circuit;
+mod config;
+mod finder;
+mod link;
+mod schedule;
+mod session;
+
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use ca_codec::Throttle;
+use record_engine::{LinkListener, LinkProvider, RemoteChannel};
+use tokio::runtime::Handle;
+use tokio::sync::mpsc::{self, UnboundedSender};
+use tokio::task::AbortHandle;
+
+pub use self::config::Config;
+use self::finder::Errand;
+use self::link::{Link, LinkHandle};
+
+/// A client. It opens no socket until its first channel, and closes them all when it is dropped.
+pub struct Client {
+    config: Config,
+    runtime: Handle,
+    next_id: AtomicU32,
+    running: OnceLock<(Arc<Shared>, AbortHandle)>,
+}
+
+/// What the tasks share.
+struct Shared {
+    config: Config,
+    finder: UnboundedSender<Errand>,
+    log: Throttle,
+}
+
+impl Shared {
+    /// Does nothing once the client has gone.
+    fn tell_finder(&self, errand: Errand) {
+        _ = self.finder.send(errand);
+    }
+}
+
+impl Client {
+    /// A client whose tasks will run on `runtime`, which must have I/O and time enabled.
+    pub fn new(config: Config, runtime: Handle) -> Self {
+        Self { config, runtime, next_id: AtomicU32::new(0), running: OnceLock::new() }
+    }
+}
+
+impl LinkProvider for Client {
+    fn open(&self, name: &[u8], listener: Arc<dyn LinkListener>) -> Box<dyn RemoteChannel> {
+        let (shared, _) = self.running.get_or_init(|| {
+            let (finder, errands) = mpsc::unbounded_channel();
+            let shared = Arc::new(Shared { config: self.config.clone(), finder, log: Throttle::default() });
+            (shared.clone(), self.runtime.spawn(finder::run(shared, errands)).abort_handle())
+        });
+        // Ids go up in twos, to leave each link a second one for its subscription to text.
+        let link = Arc::new(Link::new(self.next_id.fetch_add(2, Ordering::Relaxed), name, listener));
+        shared.tell_finder(Errand::Search(link.clone()));
+        Box::new(LinkHandle { link, shared: shared.clone() })
+    }
+}
+
+impl Drop for Client {
+    fn drop(&mut self) {
+        if let Some((_, finder)) = self.running.get() {
+            finder.abort();
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! Moves one client's bytes. What they mean is up to its [`Session`].
+
+use std::future::poll_fn;
+use std::io::{self, ErrorKind};
+use std::pin::pin;
+use std::task::Poll;
+
+use bytes::BufMut;
+use socket2::SockRef;
+use tokio::io::AsyncReadExt;
+use tokio::net::TcpStream;
+
+use crate::session::{Progress, Session};
+use crate::{Limit, buffers};
+
+/// The most that is read at once. The buffer grows with what has come, never with what a header promises.
+const READ_SIZE: usize = 128 << 10;
+
+struct Circuit {
+    stream: TcpStream,
+    session: Session,
+    input: Vec<u8>,
+    progress: Progress,
+}
+
+pub(crate) fn run(stream: TcpStream, session: Session) -> impl Future<Output = ()> {
+    _ = stream.set_nodelay(true);
+    _ = SockRef::from(&stream).set_keepalive(true);
+    let mut circuit = Circuit { stream, session, input: Vec::new(), progress: Progress::NeedsInput };
+    async move {
+        if circuit.greet().await.is_ok() {
+            while circuit.turn().await.is_ok() {}
+        }
+    }
+}
+
+impl Circuit {
+    /// Only this has a time limit, since a healthy client may then be silent for ever.
+    async fn greet(&mut self) -> io::Result<()> {
+        let patience = self.session.limits().greeting;
+        let greeting = async {
+            while !self.session.has_version() {
+                self.turn().await?;
+            }
+            Ok(())
+        };
+        // Boxed, so that the circuit does not carry the timer for the rest of its life.
+        let result = Box::pin(tokio::time::timeout(patience, greeting)).await;
+        result.inspect_err(|_| self.session.count_refusal(Limit::Greeting))?
+    }
+
+    /// Waits for work, does a bounded amount of it, and writes once.
+    async fn turn(&mut self) -> io::Result<()> {
+        self.wait().await;
+        if self.progress == Progress::NeedsInput {
+            self.read().await?;
+        }
+        let mut rest = &self.input[..];
+        self.progress = self.session.serve(&mut rest);
+        self.input.drain(..self.input.len() - rest.len());
+        if self.input.len() < READ_SIZE / 16 {
+            let partial = self.input.clone();
+            buffers::release(&mut std::mem::replace(&mut self.input, partial));
+        }
+
+        self.session.output.flush(&self.stream, || self.session.outbox.stall()).await?;
+        if self.progress == Progress::Closed { Err(ErrorKind::InvalidData.into()) } else { Ok(()) }
+    }
+
+    async fn wait(&mut self) {
+        let mut has_rested = false;
+        poll_fn(|context| {
+            let rests = self.progress == Progress::NeedsInput
+                && self.stream.poll_read_ready(context).is_pending()
+                && self.session.outbox.rest(context.waker());
+            has_rested |= rests;
+            if rests { Poll::Pending } else { Poll::Ready(()) }
+        })
+        .await;
+        self.session.outbox.rouse();
+        if !has_rested {
+            tokio::task::yield_now().await;
+        }
+    }
+
+    /// Takes what has come, if anything has.
+    fn read(&mut self) -> impl Future<Output = io::Result<()>> {
+        poll_fn(|context| {
+            if self.stream.poll_read_ready(context).is_pending() {
+                return Poll::Ready(Ok(()));
+            }
+            if self.input.capacity() < READ_SIZE {
+                let partial = std::mem::replace(&mut self.input, buffers::take());
+                self.input.extend_from_slice(&partial);
+            }
+            self.input.reserve(READ_SIZE);
+            Poll::Ready(match pin!(self.stream.read_buf(&mut (&mut self.input).limit(READ_SIZE))).poll(context) {
+                Poll::Ready(Ok(0)) => Err(ErrorKind::UnexpectedEof.into()),
+                Poll::Ready(Err(error)) => Err(error),
+                Poll::Ready(Ok(_)) | Poll::Pending => Ok(()),
+            })
+        })
+    }
+}

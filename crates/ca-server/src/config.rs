@@ -1,0 +1,102 @@
+//! What a site can set.
+
+use std::net::{Ipv4Addr, SocketAddrV4};
+use std::time::Duration;
+
+use ca_codec::{Environment, broadcast_addresses};
+
+/// Where a server listens and announces itself.
+#[derive(Clone, Debug)]
+pub struct Config {
+    /// The UDP port, and the TCP port unless another program has that. 0 takes any port that is free for both.
+    pub port: u16,
+    /// The addresses to listen on: 0.0.0.0 alone for all.
+    pub interfaces: Vec<Ipv4Addr>,
+    /// The multicast groups whose searches are answered.
+    pub groups: Vec<Ipv4Addr>,
+    /// The hosts whose searches are not answered.
+    pub ignored: Vec<Ipv4Addr>,
+    /// Where beacons go.
+    pub beacon_addresses: Vec<SocketAddrV4>,
+    /// The longest gap between beacons.
+    pub beacon_period: Duration,
+    /// How many routers a multicast beacon may cross.
+    pub multicast_ttl: u32,
+    /// What clients may ask for.
+    pub limits: Limits,
+}
+
+impl Config {
+    /// The settings that the `EPICS_CAS_*` and `EPICS_CA_*` variables stand for. Host names are looked up.
+    pub fn from_variables(lookup: impl Fn(&str) -> Option<String>) -> Self {
+        let variables = Environment(&lookup);
+        let hosts = |name| variables.addresses(name, 0).into_iter().map(|address| *address.ip());
+        let (groups, mut interfaces): (_, Vec<_>) = hosts("EPICS_CAS_INTF_ADDR_LIST").partition(Ipv4Addr::is_multicast);
+        if interfaces.is_empty() {
+            interfaces.push(Ipv4Addr::UNSPECIFIED);
+        }
+
+        let beacon_port = variables.port("EPICS_CAS_BEACON_PORT").unwrap_or_else(|| variables.repeater_port());
+        let mut beacon_addresses = variables.addresses("EPICS_CAS_BEACON_ADDR_LIST", beacon_port);
+        if variables.flag("EPICS_CAS_AUTO_BEACON_ADDR_LIST").unwrap_or(true) {
+            let reach = |&own: &Ipv4Addr| if own.is_loopback() { vec![own] } else { broadcast_addresses(own) };
+            beacon_addresses.extend(interfaces.iter().flat_map(reach).map(|host| SocketAddrV4::new(host, beacon_port)));
+        }
+        beacon_addresses.sort_unstable();
+        beacon_addresses.dedup();
+        let period =
+            ["EPICS_CAS_BEACON_PERIOD", "EPICS_CA_BEACON_PERIOD"].iter().find_map(|name| variables.seconds(name));
+
+        let mut limits = Limits::default();
+        limits.message_bytes = variables.max_array_bytes().unwrap_or(limits.message_bytes);
+        Self {
+            port: variables.port("EPICS_CAS_SERVER_PORT").unwrap_or_else(|| variables.server_port()),
+            interfaces,
+            groups,
+            ignored: hosts("EPICS_CAS_IGNORE_ADDR_LIST").collect(),
+            beacon_addresses,
+            beacon_period: period.unwrap_or(Duration::from_secs(15)),
+            multicast_ttl: variables.multicast_ttl(),
+            limits,
+        }
+    }
+
+    /// A server that only this host can reach, on a port of its own, without beacons.
+    pub fn private() -> Self {
+        let loopback = Self::from_variables(|name| (name == "EPICS_CAS_INTF_ADDR_LIST").then(|| "127.0.0.1".into()));
+        Self { port: 0, beacon_addresses: Vec::new(), ..loopback }
+    }
+}
+
+/// Bounds on what clients can make a server hold.
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    /// The payload of one request or reply, and that of all of a circuit's waiting puts.
+    pub message_bytes: usize,
+    /// Circuits at one time.
+    pub circuits: usize,
+    /// Channels on one circuit.
+    pub channels: usize,
+    /// Subscriptions on one circuit.
+    pub subscriptions: usize,
+    /// Puts that one circuit has waiting for their completion.
+    pub waiting_puts: usize,
+    /// The updates that are queued for one circuit. Beyond this, each subscription keeps only its newest.
+    pub queued_bytes: usize,
+    /// How long a new connection may go without stating its protocol version.
+    pub greeting: Duration,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            message_bytes: 256 << 20,
+            circuits: 50_000,
+            channels: 4_000_000,
+            subscriptions: 4_000_000,
+            waiting_puts: 100_000,
+            queued_bytes: 1 << 20,
+            greeting: Duration::from_secs(60),
+        }
+    }
+}

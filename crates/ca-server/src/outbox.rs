@@ -1,0 +1,260 @@
+//! Where updates and put completions wait for their circuit, in the order in which they were posted.
+//!
+//! Records post while they are locked, so a post never waits for a client, and nothing here takes a record's lock.
+
+use std::cell::Cell;
+use std::mem::take;
+use std::pin::pin;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::{AcqRel, Relaxed, Release};
+use std::task::{Context, Waker};
+
+use ca_codec::{Command, Dbr, Header};
+use parking_lot::{Mutex, MutexGuard};
+use record_engine::{Subscriber, View};
+use slab::Slab;
+
+use crate::buffers;
+use crate::output::Output;
+use crate::reading::Answer;
+
+/// A larger update is not worth encoding while its record is locked.
+const SMALL_UPDATE: usize = 4096;
+
+thread_local! {
+    static IS_IN_BURST: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Runs a batch of requests. If there are many, the circuits that they post to are woken when the batch ends or blocks,
+/// and so write once, instead of chasing it from another thread with many small writes.
+pub(crate) fn batch<R>(has_many: bool, run: impl FnOnce() -> R) -> R {
+    IS_IN_BURST.set(has_many);
+    let result = run();
+    IS_IN_BURST.set(false);
+    result
+}
+
+fn wake(waker: Waker) {
+    if IS_IN_BURST.get() {
+        // This hands the waker to tokio's list of those that are due when the thread has nothing else to do.
+        _ = pin!(tokio::task::yield_now()).poll(&mut Context::from_waker(&waker));
+    } else {
+        waker.wake();
+    }
+}
+
+/// Names a waiting put: its channel, and a serial number.
+pub(crate) type PutKey = (u32, u64);
+
+/// Names a subscription to its outbox, and says enough to take an update without the outbox's lock.
+#[derive(Clone, Copy)]
+pub(crate) struct Tag(pub(crate) u64);
+
+impl Tag {
+    /// The bits for the count. A subscription that asks for more is treated as if it asked for all, and cut later.
+    const COUNT: u32 = (1 << 24) - 1;
+
+    fn new(key: usize, request: &Header) -> Self {
+        let count = if request.count > Self::COUNT { 0 } else { request.count };
+        Self((key as u64) << 32 | u64::from(request.kind) << 24 | u64::from(count))
+    }
+
+    fn key(self) -> usize {
+        (self.0 >> 32) as usize
+    }
+
+    pub(crate) fn dbr(self) -> Option<Dbr> {
+        Dbr::from_code((self.0 >> 24) as u8 as u16)
+    }
+}
+
+struct Monitor {
+    id: u32,
+    count: u32,
+    held: Option<u32>,
+}
+
+/// An update that is not yet encoded, and that a newer one replaces.
+struct Held {
+    monitor: usize,
+    /// Its place among the bytes that were ever posted, and then among other held updates.
+    place: (usize, u64),
+    header: Header,
+    answer: Answer,
+}
+
+#[derive(Default)]
+struct State {
+    bytes: Vec<u8>,
+    bytes_collected: usize,
+    monitors: Slab<Monitor>,
+    held: Slab<Held>,
+    finished_puts: Vec<PutKey>,
+    events_off: bool,
+    is_stalled: bool,
+    /// Present only while the circuit rests, so it is woken once, and never by its own posts.
+    waker: Option<Waker>,
+    posted: u64,
+    tally: Tally,
+}
+
+/// Updates since the last count.
+#[derive(Default)]
+pub(crate) struct Tally {
+    pub(crate) sent: u64,
+    pub(crate) merged: u64,
+}
+
+pub(crate) struct Outbox {
+    state: Mutex<State>,
+    capacity: usize,
+    has_mail: AtomicBool,
+    needs_recheck: AtomicBool,
+}
+
+impl Subscriber for Outbox {
+    fn post(&self, tag: u64, view: &View) {
+        if let Some(dbr) = Tag(tag).dbr() {
+            self.update(Tag(tag), Answer::new(view, dbr, tag as u32 & Tag::COUNT));
+        }
+    }
+}
+
+impl Outbox {
+    pub(crate) fn new(capacity: usize) -> Self {
+        Self { state: Mutex::default(), capacity, has_mail: false.into(), needs_recheck: false.into() }
+    }
+
+    pub(crate) fn add_monitor(&self, request: &Header) -> Tag {
+        let monitor = Monitor { id: request.p2, count: request.count, held: None };
+        Tag::new(self.state.lock().monitors.insert(monitor), request)
+    }
+
+    /// Forgets a subscription that the engine no longer posts to, and returns the count that it asked for.
+    pub(crate) fn remove_monitor(&self, tag: Tag) -> u32 {
+        let mut state = self.state.lock();
+        let monitor = state.monitors.remove(tag.key());
+        monitor.held.map(|index| state.held.remove(index as usize));
+        monitor.count
+    }
+
+    #[inline]
+    pub(crate) fn update(&self, tag: Tag, answer: Answer) {
+        let mut guard = self.state.lock();
+        let state = &mut *guard;
+        let Some(monitor) = state.monitors.get_mut(tag.key()) else { return };
+        let header = answer.header(Command::EVENT_ADD.header(answer.dbr.code(), monitor.count, 0, monitor.id));
+        // A client that does not read cannot be told that it has lost its rights, so its updates stay revocable.
+        let is_in_doubt = state.is_stalled && self.needs_recheck.load(Relaxed);
+        let is_pressed = state.events_off || is_in_doubt || state.bytes.len() >= self.capacity;
+        if let Some(index) = monitor.held {
+            let held = &mut state.held[index as usize];
+            (held.header, held.answer) = (header, answer);
+            state.tally.merged += 1;
+        } else if is_pressed || answer.dbr.size(header.count) > SMALL_UPDATE {
+            state.posted += 1;
+            let place = (state.bytes_collected + state.bytes.len(), state.posted);
+            monitor.held = Some(state.held.insert(Held { monitor: tag.key(), place, header, answer }) as u32);
+        } else {
+            answer.dbr.write(&header, &answer.reading, buffers::provide(&mut state.bytes));
+            state.tally.sent += 1;
+        }
+        if !state.events_off {
+            self.ring(guard);
+        }
+    }
+
+    /// Sends messages after all that has been posted.
+    pub(crate) fn send(&self, write: impl FnOnce(&mut Vec<u8>)) {
+        let mut state = self.state.lock();
+        write(buffers::provide(&mut state.bytes));
+        self.ring(state);
+    }
+
+    pub(crate) fn complete_put(&self, key: PutKey, reply: &Header) {
+        let mut state = self.state.lock();
+        reply.write(buffers::provide(&mut state.bytes));
+        state.finished_puts.push(key);
+        self.ring(state);
+    }
+
+    pub(crate) fn set_events_off(&self, events_off: bool) {
+        let mut state = self.state.lock();
+        state.events_off = events_off;
+        self.ring(state);
+    }
+
+    /// Has the circuit look at the rights and the records of its channels again.
+    pub(crate) fn ask_for_recheck(&self) {
+        self.needs_recheck.store(true, Release);
+        self.ring(self.state.lock());
+    }
+
+    #[inline]
+    pub(crate) fn take_recheck(&self) -> bool {
+        self.needs_recheck.load(Relaxed) && self.needs_recheck.swap(false, AcqRel)
+    }
+
+    #[inline]
+    fn ring(&self, mut state: MutexGuard<State>) {
+        self.has_mail.store(true, Relaxed);
+        if let Some(waker) = state.waker.take() {
+            drop(state);
+            wake(waker);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn has_mail(&self) -> bool {
+        self.has_mail.load(Relaxed)
+    }
+
+    /// Moves what has been posted to the output. Returns the puts that it completes, and the updates that it counts.
+    pub(crate) fn collect(&self, output: &mut Output) -> (Vec<PutKey>, Tally) {
+        let mut guard = self.state.lock();
+        let state = &mut *guard;
+        self.has_mail.store(false, Relaxed);
+        let (mut bytes, offset) = (take(&mut state.bytes), state.bytes_collected);
+        state.bytes_collected += bytes.len();
+        let mut held = Vec::new();
+        if !state.events_off {
+            held.extend(take(&mut state.held).into_iter().map(|(_, update)| update));
+            held.iter().for_each(|update| state.monitors[update.monitor].held = None);
+            state.tally.sent += held.len() as u64;
+        }
+        let results = (take(&mut state.finished_puts), take(&mut state.tally));
+        drop(guard);
+
+        held.sort_unstable_by_key(|update| update.place);
+        let mut start = 0;
+        for update in held {
+            let end = update.place.0.saturating_sub(offset);
+            output.bytes().extend_from_slice(&bytes[start..end]);
+            output.answer(&update.header, &update.answer);
+            start = end;
+        }
+        bytes.drain(..start);
+        output.append(&mut bytes);
+        buffers::release(&mut bytes);
+        results
+    }
+
+    /// Asks for a call when there is something to do, unless there is already.
+    pub(crate) fn rest(&self, waker: &Waker) -> bool {
+        let mut state = self.state.lock();
+        let is_idle = !self.has_mail() && !self.needs_recheck.load(Relaxed);
+        state.waker = is_idle.then(|| waker.clone());
+        is_idle
+    }
+
+    /// Notes that the circuit is running.
+    pub(crate) fn rouse(&self) {
+        let mut state = self.state.lock();
+        (state.waker, state.is_stalled) = (None, false);
+    }
+
+    /// Notes that the circuit waits for its client to read.
+    pub(crate) fn stall(&self) {
+        self.state.lock().is_stalled = true;
+    }
+}

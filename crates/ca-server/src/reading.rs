@@ -1,0 +1,54 @@
+//! Maps the DBR families onto what a record shows.
+
+use ca_codec::{Dbr, Family, Header, Metadata, Reading, Status};
+use db_value::{Type, Value};
+use record_engine::View;
+
+/// The answer to a read or a subscription, as of one moment. An array in it is shared, not copied.
+pub(crate) struct Answer {
+    pub(crate) status: Status,
+    pub(crate) dbr: Dbr,
+    pub(crate) reading: Reading,
+}
+
+impl Answer {
+    /// `count` is as the client gave it: 0 for all that there is.
+    #[inline]
+    pub(crate) fn new(view: &View, dbr: Dbr, count: u32) -> Self {
+        match read(view, dbr, count) {
+            Some(reading) => Self { status: Status::NORMAL, dbr, reading },
+            None => Self::failure(Status::GETFAIL, dbr),
+        }
+    }
+
+    /// An answer that is all zeros.
+    #[cold]
+    pub(crate) fn failure(status: Status, dbr: Dbr) -> Self {
+        Self { status, dbr, reading: Value::Array(Vec::<u8>::new().into()).into() }
+    }
+
+    /// The header that this answers a request with.
+    #[inline]
+    pub(crate) fn header(&self, request: Header) -> Header {
+        let count = if request.count == 0 { self.reading.sample.value.count() as u32 } else { request.count };
+        Header { count, p1: self.status.0, ..request }
+    }
+}
+
+#[inline]
+fn read(view: &View, dbr: Dbr, count: u32) -> Option<Reading> {
+    let metadata = match (dbr.family(), dbr.kind()) {
+        (Family::Plain | Family::Sts | Family::Time, _) | (Family::Gr | Family::Ctrl, Type::String) => Metadata::None,
+        (Family::Gr | Family::Ctrl, Type::Enum) => Metadata::Labels(view.labels()),
+        (Family::Gr | Family::Ctrl, _) => Metadata::Properties(view.properties()),
+        (Family::Stsack, _) => {
+            let (ackt, acks) = view.acknowledgement();
+            Metadata::Acknowledgement(ackt, acks)
+        }
+        (Family::ClassName, _) => return Some(Value::from(view.record_type()).into()),
+        (Family::PutAckt | Family::PutAcks, _) => return None,
+    };
+    let mut sample = view.sample(dbr.kind()).ok()?;
+    dbr.convert(&mut sample.value, if count == 0 { u32::MAX } else { count }).ok()?;
+    Some(Reading { sample, metadata })
+}

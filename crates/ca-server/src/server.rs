@@ -1,0 +1,159 @@
+//! The running server: its tasks, and what they share.
+
+use std::io::{self, Write};
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use ca_codec::{Header, Status, Throttle};
+use parking_lot::Mutex;
+use record_engine::Database;
+use slab::Slab;
+use tokio::net::{TcpListener, TcpStream, UdpSocket};
+use tokio::sync::watch;
+use tokio::task::JoinSet;
+
+use crate::outbox::Outbox;
+use crate::search::SearchThread;
+use crate::session::Session;
+use crate::statistics::Counters;
+use crate::{CircuitInfo, Config, Limit, Sockets, Statistics, beacons, circuit};
+
+/// How long connections wait in the system's queue when there are no descriptors left.
+const ACCEPT_RETRY: Duration = Duration::from_millis(50);
+
+/// A running server. Dropping it closes every socket.
+pub struct Server {
+    shared: Arc<Shared>,
+    _tasks: JoinSet<()>,
+    _searches: SearchThread,
+}
+
+pub(crate) struct Shared {
+    pub(crate) database: Database,
+    pub(crate) config: Config,
+    pub(crate) port: u16,
+    pub(crate) running: watch::Sender<bool>,
+    pub(crate) circuits: Mutex<Slab<(CircuitInfo, Arc<Outbox>)>>,
+    pub(crate) counters: Counters,
+    pub(crate) log: Throttle,
+}
+
+impl Shared {
+    pub(crate) fn count_refusal(&self, peer: SocketAddr, limit: Limit) {
+        self.counters.refusals[limit as usize].fetch_add(1, Relaxed);
+        self.log.warn(format_args!("client {peer} is refused at the limit on {}", limit.name()));
+    }
+}
+
+impl Sockets {
+    /// Starts to answer clients.
+    ///
+    /// # Panics
+    /// Outside a tokio runtime that has I/O and time enabled.
+    pub fn serve(self, database: Database) -> io::Result<Server> {
+        let shared = Arc::new(Shared {
+            database,
+            config: self.config,
+            port: self.port,
+            running: watch::Sender::new(true),
+            circuits: Mutex::default(),
+            counters: Counters::default(),
+            log: Throttle::default(),
+        });
+        let weak = Arc::downgrade(&shared);
+        shared.database.watch(move || {
+            if let Some(shared) = weak.upgrade() {
+                shared.circuits.lock().iter().for_each(|(_, (_, outbox))| outbox.ask_for_recheck());
+            }
+        });
+        let mut tasks = JoinSet::new();
+        for listener in self.listeners {
+            tasks.spawn(accept(TcpListener::from_std(listener)?, shared.clone()));
+        }
+        tasks.spawn(beacons::send(UdpSocket::from_std(self.beacons)?, shared.clone()));
+        Ok(Server { _searches: SearchThread::start(self.searches, shared.clone())?, _tasks: tasks, shared })
+    }
+}
+
+impl Server {
+    /// Opens a server's sockets, so that a fault in its settings shows before the records start.
+    pub fn bind(config: Config) -> io::Result<Sockets> {
+        Sockets::open(config)
+    }
+
+    /// The TCP port.
+    pub fn port(&self) -> u16 {
+        self.shared.port
+    }
+
+    /// The settings in use.
+    pub fn config(&self) -> &Config {
+        &self.shared.config
+    }
+
+    /// Closes every circuit, and stops searches, beacons and new circuits.
+    pub fn pause(&self) {
+        self.set_running(false);
+    }
+
+    /// Ends a pause, with a burst of beacons.
+    pub fn resume(&self) {
+        self.set_running(true);
+    }
+
+    fn set_running(&self, running: bool) {
+        self.shared.running.send_if_modified(|now| std::mem::replace(now, running) != running);
+    }
+
+    /// Every open circuit.
+    pub fn circuits(&self) -> Vec<CircuitInfo> {
+        self.shared.circuits.lock().iter().map(|(_, (info, _))| info.clone()).collect()
+    }
+
+    /// The figures for metrics.
+    pub fn statistics(&self) -> Statistics {
+        let (circuits, counters) = (self.shared.circuits.lock(), &self.shared.counters);
+        Statistics {
+            circuits: circuits.len(),
+            channels: circuits.iter().map(|(_, (info, _))| info.channels).sum(),
+            subscriptions: circuits.iter().map(|(_, (info, _))| info.subscriptions).sum(),
+            searches: counters.searches.load(Relaxed),
+            requests: counters.requests.load(Relaxed),
+            updates_sent: counters.updates_sent.load(Relaxed),
+            updates_merged: counters.updates_merged.load(Relaxed),
+            refusals: Limit::ALL.map(|limit| (limit, counters.refusals[limit as usize].load(Relaxed))),
+        }
+    }
+}
+
+async fn accept(listener: TcpListener, shared: Arc<Shared>) {
+    let (mut circuits, mut running) = (JoinSet::new(), shared.running.subscribe());
+    loop {
+        tokio::select! {
+            biased;
+            _ = running.changed() => circuits.abort_all(),
+            Some(_) = circuits.join_next() => {}
+            accepted = listener.accept() => match accepted {
+                Ok(_) if !*running.borrow() => {}
+                Ok((stream, peer)) if shared.circuits.lock().len() >= shared.config.limits.circuits => {
+                    shared.count_refusal(peer, Limit::Circuits);
+                    _ = turn_away(stream);
+                }
+                Ok((stream, peer)) => _ = circuits.spawn(circuit::run(stream, Session::new(shared.clone(), peer))),
+                Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
+                Err(error) => {
+                    shared.log.warn(format_args!("cannot accept a client: {error}"));
+                    tokio::time::sleep(ACCEPT_RETRY).await;
+                }
+            },
+        }
+    }
+}
+
+fn turn_away(stream: TcpStream) -> io::Result<()> {
+    let mut error = Vec::new();
+    Header::default().write_error(u32::MAX, Status::ALLOCMEM, b"the server has too many circuits", &mut error);
+    stream.into_std()?.write_all(&error)
+}

@@ -1,0 +1,105 @@
+//! Channels, and the rights that a client has on them.
+
+use ca_codec::{Command, Dbr, Family, Header, Message};
+use record_engine::{Channel, Rights};
+
+use super::{Close, Outcome, Session};
+use crate::Limit;
+
+pub(super) struct OpenChannel {
+    pub(super) channel: Channel,
+    /// The client's number for it.
+    pub(super) cid: u32,
+    pub(super) rights: Rights,
+    /// Its record has gone. The sid stays taken, because requests for it may still be on their way.
+    is_lost: bool,
+}
+
+impl OpenChannel {
+    fn access_rights(&self) -> Header {
+        Command::ACCESS_RIGHTS.header(0, 0, self.cid, u32::from(self.rights.read) | u32::from(self.rights.write) << 1)
+    }
+}
+
+impl Session {
+    /// Checks the sid of a request, and says whether the channel still has its record.
+    #[inline]
+    pub(super) fn is_served(&self, request: &Header) -> Result<bool, Close> {
+        match self.channels.get(request.p1 as usize) {
+            Some(open) => Ok(!open.is_lost),
+            None => self.violation(request, "no such channel"),
+        }
+    }
+
+    pub(super) fn create_channel(&mut self, message: &Message) -> Outcome {
+        let Header { p1: cid, p2: version, .. } = message.header;
+        self.info.minor_version = version;
+        if !self.has_version() {
+            return self.close(&message.header, "bad version");
+        }
+        let has_room = self.channels.len() < self.limits().channels;
+        if !has_room {
+            self.count_refusal(Limit::Channels);
+        }
+        let database = &self.shared.database;
+        let Some(channel) = message.text().filter(|_| has_room).and_then(|name| database.channel(name).ok()) else {
+            Command::CREATE_CH_FAIL.header(0, 0, cid, 0).write(self.reply());
+            return Ok(());
+        };
+        let (kind, count) = (Dbr::new(Family::Plain, channel.kind()).code(), channel.count() as u32);
+        // An old client has no extended header to take a larger count in.
+        let count = if self.has_extended_headers() { count } else { count.min(0xFFFE) };
+        let open = OpenChannel { rights: channel.rights(database, &self.identity()), channel, cid, is_lost: false };
+        open.access_rights().write(self.reply());
+        let sid = self.channels.insert(open) as u32;
+        Command::CREATE_CHAN.header(kind, count, cid, sid).write(self.output.bytes());
+        Ok(())
+    }
+
+    pub(super) fn has_extended_headers(&self) -> bool {
+        self.info.minor_version >= 9
+    }
+
+    pub(super) fn clear_channel(&mut self, request: &Header) -> Outcome {
+        self.is_served(request)?;
+        self.end_work(request.p1);
+        self.channels.remove(request.p1 as usize);
+        self.outbox.send(|out| request.write(out));
+        Ok(())
+    }
+
+    fn end_work(&mut self, sid: u32) {
+        self.puts.cancel(sid);
+        for (_, mut subscribed) in self.subscriptions.extract_if((sid, 0)..=(sid, u32::MAX), |_, _| true) {
+            subscribed.stop(&self.shared.database);
+            self.outbox.remove_monitor(subscribed.tag);
+        }
+    }
+
+    /// Tells the client of each channel whose rights have changed, or whose record has gone.
+    #[cold]
+    pub(super) fn recheck(&mut self) {
+        let (identity, shared) = (self.identity(), self.shared.clone());
+        let (database, mut lost) = (&shared.database, Vec::new());
+        for (sid, open) in self.channels.iter_mut().filter(|(_, open)| !open.is_lost) {
+            let sid = sid as u32;
+            if !open.channel.is_alive(database) {
+                open.is_lost = true;
+                lost.push((sid, open.cid));
+                continue;
+            }
+            let before = open.access_rights();
+            open.rights = open.channel.rights(database, &identity);
+            if open.access_rights() != before {
+                self.outbox.send(|out| open.access_rights().write(out));
+                for (_, subscribed) in self.subscriptions.range_mut((sid, 0)..=(sid, u32::MAX)) {
+                    subscribed.start(open, database, &self.outbox);
+                }
+            }
+        }
+        for (sid, cid) in lost {
+            self.end_work(sid);
+            self.outbox.send(|out| Command::SERVER_DISCONN.header(0, 0, cid, 0).write(out));
+        }
+    }
+}

@@ -1,0 +1,271 @@
+//! What one client's requests mean. A session turns bytes into bytes, and owns no socket.
+
+mod channels;
+mod reads;
+mod writes;
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use ca_codec::{Command, FrameError, Framer, Header, MINOR_VERSION, Message, Status};
+use db_value::Str;
+use record_engine::Identity;
+use slab::Slab;
+
+use self::channels::OpenChannel;
+use self::reads::Subscribed;
+use self::writes::WaitingPuts;
+use crate::outbox::{self, Outbox};
+use crate::output::Output;
+use crate::search::{OLDEST_VERSION, search};
+use crate::server::Shared;
+use crate::{CircuitInfo, Limit, Limits};
+
+/// The requests that one circuit runs before the others have their turn.
+const REQUESTS_PER_TURN: u64 = 1024;
+/// This much input is taken for a burst of requests.
+const BURST_BYTES: usize = 256;
+const HIGHEST_PRIORITY: u16 = 99;
+const LONGEST_NAME: usize = 511;
+/// A search of this type wants to hear of a miss.
+const DO_REPLY: u16 = 10;
+const NO_CHANNEL: u32 = u32::MAX;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Progress {
+    NeedsInput,
+    HasBacklog,
+    Closed,
+}
+
+/// The client has broken the protocol, so its circuit closes once the output is written.
+struct Close;
+type Outcome = Result<(), Close>;
+
+pub(crate) struct Session {
+    pub(crate) outbox: Arc<Outbox>,
+    pub(crate) output: Output,
+    shared: Arc<Shared>,
+    /// This circuit's place in the server's list, and what it says there.
+    key: usize,
+    info: CircuitInfo,
+    is_info_stale: bool,
+    framer: Framer,
+    /// By the server's number for them, the sid.
+    channels: Slab<OpenChannel>,
+    /// By sid and the client's number for them.
+    subscriptions: BTreeMap<(u32, u32), Subscribed>,
+    puts: WaitingPuts,
+}
+
+impl Session {
+    pub(crate) fn new(shared: Arc<Shared>, peer: SocketAddr) -> Self {
+        let limits = &shared.config.limits;
+        let outbox = Arc::new(Outbox::new(limits.queued_bytes));
+        outbox.send(|out| Command::VERSION.header(0, MINOR_VERSION, 0, 0).write(out));
+        let info = CircuitInfo {
+            peer,
+            user: Str::default(),
+            host: Str::default(),
+            priority: 0,
+            minor_version: 0,
+            channels: 0,
+            subscriptions: 0,
+        };
+        let key = shared.circuits.lock().insert((info.clone(), outbox.clone()));
+        Self {
+            outbox,
+            output: Output::default(),
+            framer: Framer::new(limits.message_bytes),
+            shared,
+            key,
+            info,
+            is_info_stale: false,
+            channels: Slab::new(),
+            subscriptions: BTreeMap::new(),
+            puts: WaitingPuts::default(),
+        }
+    }
+
+    pub(crate) fn limits(&self) -> &Limits {
+        &self.shared.config.limits
+    }
+
+    pub(crate) fn has_version(&self) -> bool {
+        self.info.minor_version >= OLDEST_VERSION
+    }
+
+    pub(crate) fn count_refusal(&self, limit: Limit) {
+        self.shared.count_refusal(self.info.peer, limit);
+    }
+
+    /// Runs requests from the front of `input`, and leaves their replies and all due updates in the output.
+    pub(crate) fn serve(&mut self, input: &mut &[u8]) -> Progress {
+        let mut requests = 0;
+        let progress = outbox::batch(input.len() >= BURST_BYTES, || {
+            loop {
+                if self.outbox.take_recheck() {
+                    self.recheck();
+                }
+                if requests == REQUESTS_PER_TURN || self.output.is_full() {
+                    return Progress::HasBacklog;
+                }
+                let outcome = match self.framer.next(input) {
+                    Ok(Some(message)) => self.request(&message),
+                    Ok(None) => return Progress::NeedsInput,
+                    Err(FrameError::TooLarge(header)) => self.too_large(&header, NO_CHANNEL),
+                    Err(FrameError::Misaligned(header)) => self.violation(&header, "the size is not a multiple of 8"),
+                };
+                requests += 1;
+                if outcome.is_err() {
+                    return Progress::Closed;
+                }
+            }
+        });
+        self.catch_up();
+        self.publish(requests);
+        progress
+    }
+
+    #[inline]
+    fn request(&mut self, message: &Message) -> Outcome {
+        let header = &message.header;
+        match header.command {
+            Command::VERSION => return self.version(header),
+            _ if !self.has_version() => self.error(header, NO_CHANNEL, Status::DEFUNCT, b"the client gave no version"),
+            Command::READ_NOTIFY | Command::READ => return self.read(header),
+            Command::WRITE | Command::WRITE_NOTIFY => return self.write(message),
+            Command::EVENT_ADD => return self.subscribe(message),
+            Command::EVENT_CANCEL => return self.unsubscribe(header),
+            Command::CREATE_CHAN => return self.create_channel(message),
+            Command::CLEAR_CHANNEL => return self.clear_channel(header),
+            Command::CLIENT_NAME | Command::HOST_NAME => return self.introduce(message),
+            Command::SEARCH => return self.search(message),
+            Command::EVENTS_OFF | Command::EVENTS_ON => {
+                self.catch_up();
+                self.outbox.set_events_off(header.command == Command::EVENTS_OFF);
+            }
+            Command::ECHO => header.write_with(message.payload, self.reply()),
+            Command::READ_SYNC => header.write(self.reply()),
+            _ => return self.violation(header, "unknown command"),
+        }
+        Ok(())
+    }
+
+    fn version(&mut self, header: &Header) -> Outcome {
+        (self.info.minor_version, self.info.priority, self.is_info_stale) = (header.count, header.kind, true);
+        if self.has_version() && header.kind <= HIGHEST_PRIORITY {
+            return Ok(());
+        }
+        self.close(header, "bad version or priority")
+    }
+
+    fn introduce(&mut self, message: &Message) -> Outcome {
+        if !self.channels.is_empty() {
+            self.error(&message.header, NO_CHANNEL, Status::INTERNAL, b"names cannot change while a channel is open");
+            return Ok(());
+        }
+        let Some(name) = message.text().filter(|name| name.len() <= LONGEST_NAME) else {
+            return self.violation(&message.header, "the name is too long or has no end");
+        };
+        if message.header.command == Command::CLIENT_NAME {
+            self.info.user = Str::new(name);
+        } else {
+            self.info.host = Str::new(name);
+        }
+        self.is_info_stale = true;
+        Ok(())
+    }
+
+    fn identity(&self) -> Identity {
+        Identity { user: self.info.user.clone(), host: self.info.host.clone(), address: Some(self.info.peer.ip()) }
+    }
+
+    fn search(&mut self, message: &Message) -> Outcome {
+        let header = message.header;
+        if header.count < OLDEST_VERSION {
+            return self.close(&header, "bad version");
+        }
+        let miss = (header.kind == DO_REPLY).then_some(Header { command: Command::NOT_FOUND, ..header });
+        if let Some(reply) = search(message, &self.shared).or(miss) {
+            reply.write(self.reply());
+        }
+        Ok(())
+    }
+
+    /// Where a reply is written: after all that has been posted so far.
+    #[inline]
+    fn reply(&mut self) -> &mut Vec<u8> {
+        self.catch_up();
+        self.output.bytes()
+    }
+
+    #[inline]
+    fn catch_up(&mut self) {
+        if self.outbox.has_mail() {
+            self.collect();
+        }
+    }
+
+    fn collect(&mut self) {
+        let (finished, tally) = self.outbox.collect(&mut self.output);
+        finished.iter().for_each(|key| self.puts.remove(key));
+        let counters = &self.shared.counters;
+        for (counter, count) in [(&counters.updates_sent, tally.sent), (&counters.updates_merged, tally.merged)] {
+            if count > 0 {
+                counter.fetch_add(count, Relaxed);
+            }
+        }
+    }
+
+    fn publish(&mut self, requests: u64) {
+        if requests > 0 {
+            self.shared.counters.requests.fetch_add(requests, Relaxed);
+        }
+        let counts = (self.channels.len(), self.subscriptions.len());
+        if std::mem::take(&mut self.is_info_stale) || counts != (self.info.channels, self.info.subscriptions) {
+            (self.info.channels, self.info.subscriptions) = counts;
+            self.shared.circuits.lock()[self.key].0 = self.info.clone();
+        }
+    }
+
+    #[cold]
+    fn error(&self, request: &Header, cid: u32, status: Status, text: &[u8]) {
+        self.outbox.send(|out| request.write_error(cid, status, text, out));
+    }
+
+    #[cold]
+    fn too_large(&self, request: &Header, cid: u32) -> Outcome {
+        self.count_refusal(Limit::MessageBytes);
+        let text = format!("the server's limit for one message is {} bytes", self.limits().message_bytes);
+        self.error(request, cid, Status::TOLARGE, text.as_bytes());
+        Ok(())
+    }
+
+    #[cold]
+    fn violation<T>(&self, request: &Header, reason: &str) -> Result<T, Close> {
+        self.error(request, NO_CHANNEL, Status::INTERNAL, reason.as_bytes());
+        self.close(request, reason)
+    }
+
+    #[cold]
+    fn close<T>(&self, request: &Header, reason: &str) -> Result<T, Close> {
+        let (CircuitInfo { peer, user, host, .. }, command) = (&self.info, request.command.0);
+        self.shared
+            .log
+            .warn(format_args!("closing the circuit of {user:?} at {host:?} ({peer}): command {command}: {reason}"));
+        Err(Close)
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        self.puts = WaitingPuts::default();
+        for (_, mut subscribed) in std::mem::take(&mut self.subscriptions) {
+            subscribed.stop(&self.shared.database);
+        }
+        self.shared.circuits.lock().remove(self.key);
+    }
+}

@@ -1,0 +1,162 @@
+//! Reads and subscriptions.
+
+use std::collections::btree_map::Entry;
+use std::sync::Arc;
+
+use ca_codec::{Command, Dbr, Header, Message, Status};
+use db_value::{Events, MAX_STRING, Value};
+use record_engine::{Database, Subscription};
+
+use super::channels::OpenChannel;
+use super::{Outcome, Session};
+use crate::Limit;
+use crate::outbox::{Outbox, Tag};
+use crate::reading::Answer;
+
+pub(super) struct Subscribed {
+    pub(super) tag: Tag,
+    /// None if its updates would be too large to send.
+    events: Option<Events>,
+    /// None while the client may not read.
+    subscription: Option<Subscription>,
+}
+
+impl Subscribed {
+    /// Posts an update that suits the channel's rights, and has more follow if they allow it.
+    pub(super) fn start(&mut self, open: &OpenChannel, database: &Database, outbox: &Arc<Outbox>) {
+        let (Some(events), Some(dbr)) = (self.events, self.tag.dbr()) else { return };
+        if !open.rights.read {
+            self.stop(database);
+            outbox.update(self.tag, Answer::failure(Status::NORDACCESS, dbr));
+        } else if let Some(subscription) = &self.subscription {
+            subscription.refresh(database);
+        } else {
+            self.subscription = open.channel.subscribe(database, events, outbox.clone(), self.tag.0).ok();
+            if self.subscription.is_none() {
+                outbox.update(self.tag, Answer::failure(Status::GETFAIL, dbr));
+            }
+        }
+    }
+
+    pub(super) fn stop(&mut self, database: &Database) {
+        if let Some(subscription) = self.subscription.take() {
+            subscription.cancel(database);
+        }
+    }
+}
+
+impl Session {
+    #[inline]
+    pub(super) fn read(&mut self, request: &Header) -> Outcome {
+        let Some(dbr) = Dbr::from_code(request.kind) else { return self.bad_read_type(request) };
+        if !self.is_served(request)? || !self.fits(request, dbr) {
+            return Ok(());
+        }
+        self.catch_up();
+        if request.command == Command::READ {
+            self.old_read(request, dbr);
+            return Ok(());
+        }
+        let (open, output) = (&self.channels[request.p1 as usize], &mut self.output);
+        let mut send = |answer: Answer| output.answer(&answer.header(*request), &answer);
+        if !open.rights.read {
+            send(Answer::failure(Status::NORDACCESS, dbr));
+        } else if open.channel.read(&self.shared.database, |view| send(Answer::new(view, dbr, request.count))).is_err()
+        {
+            send(Answer::failure(Status::GETFAIL, dbr));
+        }
+        Ok(())
+    }
+
+    /// The read of the oldest clients has no status, takes a count of 0 at its word, and trims a lone string.
+    #[cold]
+    fn old_read(&mut self, request: &Header, dbr: Dbr) {
+        let (open, database) = (&self.channels[request.p1 as usize], &self.shared.database);
+        let answer =
+            match open.rights.read.then(|| open.channel.read(database, |view| Answer::new(view, dbr, request.count))) {
+                Some(Ok(answer)) => answer,
+                Some(Err(_)) => Answer::failure(Status::GETFAIL, dbr),
+                None => Answer::failure(Status::NORDACCESS, dbr),
+            };
+        let header = Header { p1: open.cid, ..*request };
+        match &answer.reading.sample.value {
+            _ if answer.status != Status::NORMAL => {
+                self.error(request, open.cid, answer.status, &open.channel.record_name(database));
+            }
+            Value::String(text) if (header.kind, header.count) == (0, 1) => {
+                header.write_text(&text[..text.len().min(MAX_STRING)], self.output.bytes());
+            }
+            _ => self.output.answer(&header, &answer),
+        }
+    }
+
+    #[cold]
+    fn bad_read_type(&self, request: &Header) -> Outcome {
+        if request.command == Command::READ {
+            self.is_served(request)?;
+            self.error(request, self.channels[request.p1 as usize].cid, Status::BADTYPE, b"no such type");
+        }
+        self.close(request, "no such type")
+    }
+
+    /// Says whether the largest answer to a request could be sent, and tells the client if not.
+    #[inline]
+    fn fits(&self, request: &Header, dbr: Dbr) -> bool {
+        let open = &self.channels[request.p1 as usize];
+        let size = dbr.size(if request.count == 0 { open.channel.count() as u32 } else { request.count });
+        if size > self.limits().message_bytes.min(i32::MAX as usize) {
+            _ = self.too_large(request, open.cid);
+        } else if !self.has_extended_headers() && request.is_extended(size) {
+            self.error(request, open.cid, Status::ARRAY_CLIENT_16K, b"the client is too old for an array of this size");
+        } else {
+            return true;
+        }
+        false
+    }
+
+    pub(super) fn subscribe(&mut self, message: &Message) -> Outcome {
+        let request = &message.header;
+        let Some(dbr) = Dbr::from_code(request.kind) else { return self.bad_read_type(request) };
+        if !self.is_served(request)? {
+            return Ok(());
+        }
+        let (open, database) = (&self.channels[request.p1 as usize], &self.shared.database);
+        let Some(events) = message.mask() else {
+            self.error(request, open.cid, Status::ALLOCMEM, b"the mask must be from 1 to 255");
+            return self.close(request, "bad mask");
+        };
+        if self.subscriptions.len() >= self.limits().subscriptions {
+            self.count_refusal(Limit::Subscriptions);
+            self.error(request, open.cid, Status::ALLOCMEM, b"the circuit has too many subscriptions");
+            return self.close(request, "too many subscriptions");
+        }
+        let events = self.fits(request, dbr).then_some(events);
+        let fresh = Subscribed { tag: self.outbox.add_monitor(request), events, subscription: None };
+        let subscribed = match self.subscriptions.entry((request.p1, request.p2)) {
+            Entry::Vacant(entry) => entry.insert(fresh),
+            // JCA subscribes again under the same number when a circuit recovers.
+            Entry::Occupied(mut entry) => {
+                let mut replaced = entry.insert(fresh);
+                replaced.stop(database);
+                self.outbox.remove_monitor(replaced.tag);
+                entry.into_mut()
+            }
+        };
+        subscribed.start(open, database, &self.outbox);
+        Ok(())
+    }
+
+    pub(super) fn unsubscribe(&mut self, request: &Header) -> Outcome {
+        if !self.is_served(request)? {
+            return Ok(());
+        }
+        let Some(mut subscribed) = self.subscriptions.remove(&(request.p1, request.p2)) else {
+            self.error(request, self.channels[request.p1 as usize].cid, Status::BADMONID, b"no such subscription");
+            return self.close(request, "no such subscription");
+        };
+        subscribed.stop(&self.shared.database);
+        let (kind, count) = (subscribed.tag.dbr().map_or(0, Dbr::code), self.outbox.remove_monitor(subscribed.tag));
+        self.outbox.send(|out| Command::EVENT_ADD.header(kind, count, request.p1, request.p2).write(out));
+        Ok(())
+    }
+}

@@ -1,0 +1,156 @@
+//! Puts, with and without completion.
+
+use std::collections::BTreeMap;
+
+use ca_codec::{Command, Dbr, Family, Header, Message, Status};
+use db_value::{Type, Value};
+use record_engine::PendingPut;
+
+use super::channels::OpenChannel;
+use super::{Outcome, Session};
+use crate::Limit;
+use crate::outbox::PutKey;
+
+/// The elements of an array that a trapped write shows.
+const TRAPPED_ELEMENTS: usize = 16;
+
+/// The puts whose records have not finished. The engine keeps those for one record in line.
+#[derive(Default)]
+pub(super) struct WaitingPuts {
+    puts: BTreeMap<PutKey, (PendingPut, usize)>,
+    bytes: usize,
+    serial: u64,
+}
+
+impl WaitingPuts {
+    #[inline]
+    pub(super) fn remove(&mut self, key: &PutKey) {
+        if let Some((_, size)) = self.puts.remove(key) {
+            self.bytes -= size;
+        }
+    }
+
+    pub(super) fn cancel(&mut self, sid: u32) {
+        for (_, (_, size)) in self.puts.extract_if((sid, 0)..=(sid, u64::MAX), |_, _| true) {
+            self.bytes -= size;
+        }
+    }
+}
+
+impl Session {
+    #[inline]
+    pub(super) fn write(&mut self, message: &Message) -> Outcome {
+        let request = &message.header;
+        if !self.is_served(request)? {
+            return Ok(());
+        }
+        let Some(dbr) = Dbr::from_code(request.kind) else {
+            self.end_write(request, Status::BADTYPE);
+            return self.close(request, "no such type");
+        };
+        if let Err(status) = self.put(message, dbr) {
+            self.end_write(request, status);
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn put(&mut self, Message { header: request, payload }: &Message, dbr: Dbr) -> Result<(), Status> {
+        let wants_completion = request.command == Command::WRITE_NOTIFY;
+        if wants_completion && !self.has_room_for(payload.len()) {
+            return Err(Status::PUTCBINPROG);
+        }
+        let (open, database) = (&self.channels[request.p1 as usize], &self.shared.database);
+        if !open.rights.write {
+            return Err(Status::NOWTACCESS);
+        }
+        let value = dbr.value(request.count, payload).map_err(|_| Status::BADCOUNT)?;
+        if open.rights.trap {
+            self.log_write(open, dbr, &value);
+        }
+        let number = || value.to::<u16>().map_err(|_| Status::PUTFAIL);
+        let result = match (dbr.family(), wants_completion) {
+            (Family::Plain, true) => {
+                self.puts.serial += 1;
+                let (outbox, key, request) = (self.outbox.clone(), (request.p1, self.puts.serial), *request);
+                let pending = open.channel.put_notify(database, value, move |result| {
+                    let status = if result.is_ok() { Status::NORMAL } else { Status::PUTFAIL };
+                    outbox.complete_put(key, &Header { p1: status.0, ..request });
+                });
+                if let Some(pending) = pending {
+                    self.puts.puts.insert(key, (pending, payload.len()));
+                    self.puts.bytes += payload.len();
+                }
+                return Ok(());
+            }
+            (Family::PutAckt, _) => open.channel.put_ackt(database, number()?),
+            (Family::PutAcks, _) => open.channel.put_acks(database, number()?),
+            (Family::Stsack | Family::ClassName, _) | (_, true) => return Err(Status::PUTFAIL),
+            (_, false) => open.channel.put(database, value),
+        };
+        result.map_err(|_| Status::PUTFAIL)?;
+        if wants_completion {
+            self.end_write(request, Status::NORMAL);
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn has_room_for(&mut self, size: usize) -> bool {
+        let has_room = |Self { puts, shared, .. }: &Self| {
+            let limits = &shared.config.limits;
+            puts.puts.len() < limits.waiting_puts && puts.bytes + size <= limits.message_bytes
+        };
+        if has_room(self) {
+            return true;
+        }
+        // Some may have finished since the outbox was last emptied.
+        self.catch_up();
+        has_room(self) || {
+            self.count_refusal(Limit::WaitingPuts);
+            false
+        }
+    }
+
+    #[cold]
+    fn end_write(&self, request: &Header, status: Status) {
+        if request.command == Command::WRITE_NOTIFY {
+            self.outbox.send(|out| Header { p1: status.0, ..*request }.write(out));
+        } else {
+            let open = &self.channels[request.p1 as usize];
+            self.error(request, open.cid, status, &open.channel.record_name(&self.shared.database));
+        }
+    }
+
+    /// The site has asked for every one of these lines, so they are not rate-limited.
+    #[cold]
+    fn log_write(&self, open: &OpenChannel, dbr: Dbr, new: &Value) {
+        let database = &self.shared.database;
+        let is_label = open.channel.kind() == Type::Enum && dbr.kind() == Type::String;
+        let old = open.channel.read(database, |view| match dbr.family() {
+            Family::PutAckt => Some(view.acknowledgement().0.into()),
+            Family::PutAcks => Some(view.acknowledgement().1.into()),
+            _ if is_label => Some(view.sample(Type::String).ok()?.value),
+            _ => Some(view.native().value.clone()),
+        });
+        tracing::info!(
+            target: "trapwrite",
+            user = &*self.info.user.to_string(),
+            host = &*self.info.host.to_string(),
+            peer = %self.info.peer,
+            channel = format!("{}.{}", open.channel.record_name(database), open.channel.field_name()),
+            old = old.ok().flatten().as_ref().map(abridged),
+            new = abridged(new),
+            "put"
+        );
+    }
+}
+
+fn abridged(value: &Value) -> String {
+    match value {
+        Value::Array(array) if array.len() > TRAPPED_ELEMENTS => {
+            format!("{} of {}", Value::from(array.slice(0, 1, TRAPPED_ELEMENTS)), array.len())
+        }
+        _ => value.to_string(),
+    }
+}
