@@ -34,13 +34,17 @@ impl Database {
 
     /// A put to a link field.
     pub(crate) fn put_link(&self, id: RecordId, def: &'static FieldDef, text: &[u8]) -> Status {
-        self.change_link(id, def, text, true).inspect_err(|error| {
+        self.relink(id, def, text, true, true).inspect_err(|error| {
             _ = self.with(id, |rec| rec.complain(format!("cannot set {}: {error}", def.name)));
         })
     }
 
     /// With `acts_at_once`, a CP link processes its record on connecting, and not only on later changes.
     pub(crate) fn change_link(&self, id: RecordId, def: &'static FieldDef, text: &[u8], acts_at_once: bool) -> Status {
+        self.relink(id, def, text, acts_at_once, false)
+    }
+
+    fn relink(&self, id: RecordId, def: &'static FieldDef, text: &[u8], acts_at_once: bool, is_put: bool) -> Status {
         let target = Target::parse(text, def)?;
         let guard = self.lock_for(id, &target)?;
         let may_split = guard.rec(|rec| {
@@ -51,7 +55,7 @@ impl Database {
             if def.has(flag::DEVICE) {
                 rec.restart_device(link);
             }
-            rec.this.body.relinked(rec, link);
+            rec.this.body.relinked(rec, link, is_put);
             rec.post(link, Events::CHANGE);
             Ok::<_, Error>(joined.is_some() && joined != link.local_target())
         })??;

@@ -31,8 +31,8 @@ pub(crate) trait RecordSupport: Table + Any + Send {
         Ok(())
     }
 
-    /// Runs after a put to a link.
-    fn relinked(&self, _rec: &Rec, _link: &Link) {}
+    /// Runs after a put or a reload has changed a link.
+    fn relinked(&self, _rec: &Rec, _link: &Link, _is_put: bool) {}
 
     /// The type that a new channel to a field has, and whether it can be written.
     fn channel(&self, field: FieldRef) -> (Class, bool) {

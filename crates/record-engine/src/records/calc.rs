@@ -112,27 +112,28 @@ fields! {
 }
 
 impl Calcout {
-    /// Brings INAV to OUTV up to date, and returns whether every link is connected.
-    fn check_links(&self, rec: &Rec) -> bool {
-        let links = self.own.arguments.used().map(|argument| &argument.link).zip(self.reach.all());
-        self.has_ca_links.set(false);
-        links.chain([(&self.out, &self.outv)]).fold(true, |are_connected, (link, field)| {
-            let reach = match link.is_ca() {
-                true if link.shape().is_some() => Reach::CONNECTED,
-                true => Reach::NOT_CONNECTED,
-                false if link.is_constant() => Reach::CONSTANT,
-                false => Reach::LOCAL,
-            };
-            self.has_ca_links.update(|any| any || link.is_ca());
-            if field.replace(reach) != reach {
-                rec.post(field, Events::VALUE);
-            }
-            are_connected && reach != Reach::NOT_CONNECTED
-        })
+    /// Each link, with the field that says what it leads to and the value that it carries.
+    fn links(&self) -> impl Iterator<Item = (&Link, &Cell<Reach>, &Cell<f64>)> {
+        let inputs = self.own.arguments.used().zip(self.reach.all());
+        inputs.map(|(input, reach)| (&input.link, reach, &input.value)).chain([(&self.out, &self.outv, &self.oval)])
     }
 
+    fn classify(&self, link: &Link) -> Reach {
+        self.has_ca_links.update(|any| any || link.is_ca());
+        match link.is_ca() {
+            true if link.shape().is_some() => Reach::CONNECTED,
+            true => Reach::NOT_CONNECTED,
+            false if link.is_constant() => Reach::CONSTANT,
+            false => Reach::LOCAL,
+        }
+    }
+
+    /// Follows the state of the CA links, and looks again soon if one is not connected.
     fn watch_links(&self, rec: &Rec) {
-        if !self.check_links(rec) {
+        for (link, reach, _) in self.links().filter(|(_, reach, _)| reach.get() <= Reach::CONNECTED) {
+            rec.post_change(reach, &reach.replace(self.classify(link)).into(), Events::VALUE);
+        }
+        if self.links().any(|(_, reach, _)| reach.get() == Reach::NOT_CONNECTED) {
             self.recheck.start(rec, Queue::Once, 0.5, |rec| rec.body::<Self>().watch_links(rec));
         }
     }
@@ -167,7 +168,7 @@ impl RecordSupport for Calcout {
     fn init_record(&self, rec: &Rec) {
         self.own.arguments.load_constants();
         self.reach.all().for_each(|reach| reach.set(Reach::CONSTANT));
-        self.check_links(rec);
+        self.links().for_each(|(link, reach, _)| reach.set(self.classify(link)));
         rec.init_device(&self.out, self.oval.want());
         self.pval.set(self.own.val.get());
         self.povl.set(self.oval.get());
@@ -213,11 +214,13 @@ impl RecordSupport for Calcout {
         Ok(())
     }
 
-    fn relinked(&self, rec: &Rec, link: &Link) {
-        for argument in self.own.arguments.used().filter(|argument| std::ptr::eq(&argument.link, link)) {
-            link.load_into(&argument.value).then(|| rec.post(&argument.value, Events::VALUE));
+    /// Base calls any link that was put a constant.
+    fn relinked(&self, rec: &Rec, link: &Link, is_put: bool) {
+        for (_, reach, value) in self.links().filter(|(own, ..)| std::ptr::eq(*own, link)) {
+            reach.set(if is_put { Reach::CONSTANT } else { self.classify(link) });
+            rec.post(value, Events::VALUE);
+            rec.post(reach, Events::VALUE);
         }
-        self.watch_links(rec);
     }
 
     fn scale(&self) -> Option<Scale<'_>> {

@@ -119,7 +119,7 @@ impl RecordSupport for Longout {
         })
     }
 
-    fn relinked(&self, _: &Rec, link: &Link) {
+    fn relinked(&self, _: &Rec, link: &Link, _: bool) {
         if std::ptr::eq(link, &self.output.io.link) && self.ooch.get() == YesNo::YES {
             self.has_checked.set(false);
         }

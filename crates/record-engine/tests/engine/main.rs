@@ -1,0 +1,12 @@
+//! The engine with no network, on a simulated clock.
+
+mod alarms;
+mod devices;
+mod filters;
+mod harness;
+mod links;
+mod loading;
+mod puts;
+mod records;
+mod scanning;
+mod security;
