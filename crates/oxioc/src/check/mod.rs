@@ -1,0 +1,66 @@
+//! `oxioc check`: start-up is carried out with nothing started, and then what was loaded is looked over.
+
+mod links;
+mod records;
+
+use std::collections::{HashMap, HashSet};
+use std::io::{Write, stderr, stdout};
+
+use db_value::Str;
+use ioc_files::Token;
+use ioc_files::db::Item;
+use serde_json::json;
+
+use crate::Ioc;
+use crate::console::{Form, counted};
+
+/// The values of a record's fields as they were written, by the fields' names.
+type Written = HashMap<String, Token>;
+
+/// What the engine forgets, and the warnings need.
+#[derive(Default)]
+pub(crate) struct Notes {
+    records: HashMap<Str, Written>,
+    current: Str,
+    /// The events that scripts post.
+    pub(crate) posted: HashSet<Str>,
+}
+
+impl Notes {
+    pub(crate) fn note(&mut self, item: &Item<'_>) {
+        match item {
+            Item::Record { name, .. } => self.current = Str::new(name.text),
+            Item::Field { name, value } => {
+                self.records.entry(self.current.clone()).or_default().insert(name.to_string(), (*value).into());
+            }
+            _ => {}
+        }
+    }
+}
+
+impl Ioc {
+    /// Reports what is likely wrong, sums up, and returns the status to exit with.
+    pub(crate) fn finish_check(&mut self) -> i32 {
+        if self.is_loading() {
+            self.build().unwrap_or_else(|error| self.report(error));
+        }
+        let notes = self.notes.take().unwrap_or_default();
+        let mut faults = records::review(&self.db, &notes, self.access.accepted.as_ref());
+        faults.sort_by_cached_key(|fault| {
+            fault.location.as_ref().map(|at| (at.source().name().to_owned(), at.span().start))
+        });
+        _ = self.report_once_each(faults);
+
+        let (errors, warnings) = (self.console.errors, self.console.warnings);
+        _ = match &self.console.form {
+            Form::Kept(all) => {
+                writeln!(stdout(), "{:#}", json!({"errors": errors, "warnings": warnings, "diagnostics": all}))
+            }
+            Form::Text if errors + warnings > 0 => {
+                writeln!(stderr(), "{}, {}", counted(errors, "error"), counted(warnings, "warning"))
+            }
+            _ => Ok(()),
+        };
+        (errors > 0).into()
+    }
+}

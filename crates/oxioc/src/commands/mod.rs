@@ -1,0 +1,29 @@
+//! The commands of the shell, in groups. To add a group, give it a module and a place in [`all`].
+
+mod access;
+mod fields;
+mod layout;
+mod lists;
+mod lookup;
+mod reports;
+mod scripting;
+mod start_up;
+mod tuning;
+
+use crate::Command;
+
+pub(crate) use lookup::completions;
+pub(crate) use tuning::Variables;
+
+pub(crate) fn all() -> impl Iterator<Item = Command> {
+    let groups = [
+        scripting::commands,
+        start_up::commands,
+        lists::commands,
+        fields::commands,
+        reports::commands,
+        access::commands,
+        tuning::commands,
+    ];
+    groups.into_iter().flat_map(|group| group())
+}

@@ -1,0 +1,88 @@
+//! Where the shell's output and the reports of faults go.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use ioc_files::Diagnostic;
+use serde_json::Value;
+
+use crate::logging::Format;
+use crate::options::{Options, Task};
+
+/// The form that faults are reported in.
+pub(crate) enum Form {
+    /// As a compiler does.
+    Text,
+    /// As events of the log, so that a JSON log holds nothing else.
+    Log,
+    /// Kept, for `check --json` to print at the end.
+    Kept(Vec<Value>),
+}
+
+/// The failure of a step whose faults have been reported already.
+#[derive(Debug, thiserror::Error)]
+#[error("see the errors above")]
+pub(crate) struct Reported;
+
+pub(crate) struct Console {
+    pub(crate) form: Form,
+    /// The files that stand in for standard input, output and error during a redirection.
+    pub(crate) redirected: [Option<Arc<File>>; 3],
+    /// Whether output is dropped, as `check` has it.
+    quiet: bool,
+    pub(crate) errors: usize,
+    pub(crate) warnings: usize,
+}
+
+impl Console {
+    pub(crate) fn new(options: &Options) -> Console {
+        let form = match (options.task, options.logging.format) {
+            (Task::Check { json: true }, _) => Form::Kept(Vec::new()),
+            (_, Format::Json) => Form::Log,
+            (_, Format::Text) => Form::Text,
+        };
+        Console { form, redirected: Default::default(), quiet: options.checking(), errors: 0, warnings: 0 }
+    }
+
+    pub(crate) fn print(&self, text: &[u8]) -> io::Result<()> {
+        match &self.redirected[1] {
+            _ if self.quiet => Ok(()),
+            Some(file) => (&**file).write_all(text),
+            None => {
+                // An IOC whose console has gone away serves on.
+                _ = io::stdout().write_all(text).and_then(|()| io::stdout().flush());
+                Ok(())
+            }
+        }
+    }
+
+    pub(crate) fn print_line(&self, line: impl AsRef<[u8]>) {
+        _ = self.print(&[line.as_ref(), b"\n"].concat());
+    }
+
+    pub(crate) fn report(&mut self, fault: Diagnostic) {
+        *(if fault.is_error() { &mut self.errors } else { &mut self.warnings }) += 1;
+        match (&mut self.form, &self.redirected[2]) {
+            (Form::Kept(faults), _) => faults.push(fault.to_json()),
+            (_, Some(file)) => _ = writeln!(&**file, "{fault}"),
+            (Form::Text, None) => {
+                let gap = if fault.location.is_some() { "\n" } else { "" };
+                _ = io::stderr().write_all(format!("{fault}\n{gap}").as_bytes());
+            }
+            (Form::Log, None) => {
+                let (at, help) = (fault.location.as_ref().map(ToString::to_string), fault.help.as_deref());
+                if fault.is_error() {
+                    tracing::error!(at, help, "{}", fault.message);
+                } else {
+                    tracing::warn!(at, help, "{}", fault.message);
+                }
+            }
+        }
+    }
+}
+
+/// `1 error`, `2 errors`.
+pub(crate) fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

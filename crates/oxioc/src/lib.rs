@@ -1,0 +1,37 @@
+//! An EPICS IOC. The `oxioc` program is this library and nothing more, so an IOC written in Rust takes the same
+//! flags, scripts and shell commands, and adds its own device support, routines and commands.
+//!
+//! ```no_run
+//! use std::io::Write;
+//!
+//! use oxioc::{Command, Ioc};
+//!
+//! let mut ioc = Ioc::from_arguments();
+//! ioc.database().register_routine("sum", |record| {
+//!     record.set("VAL", record.get::<f64>("A")? + record.get::<f64>("B")?)?;
+//!     Ok(0)
+//! });
+//! ioc.command(Command::new("hello NAME", "Greets someone.", |call| Ok(writeln!(call, "Hello, {}", call.text(0))?)));
+//! ioc.main()
+//! ```
+
+mod access;
+mod check;
+mod commands;
+mod console;
+mod demo;
+mod environment;
+mod exit;
+mod ioc;
+mod load;
+mod logging;
+mod options;
+mod program;
+mod shell;
+mod stages;
+
+pub use db_value::{Array, Events, Str, Timestamp, Type, Value};
+pub use ioc::Ioc;
+pub use record_engine::{Alarm, Completion, Database, DeviceSupport, Error, IoScan, Record, Request, Severity};
+pub use shell::{Call, Command};
+pub use stages::Moment;

@@ -1,0 +1,143 @@
+//! The command line.
+
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStringExt;
+
+use clap::error::ErrorKind;
+use clap::{ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand};
+
+use crate::logging::Logging;
+
+/// An EPICS IOC that takes softIoc's databases, scripts and flags.
+#[derive(Parser)]
+#[command(name = "oxioc", version, args_conflicts_with_subcommands = true, args_override_self = true)]
+#[command(disable_help_subcommand = true)]
+#[command(after_help = "Flags act from left to right. Then SCRIPT runs, and then iocInit if -d or -x was given.")]
+struct CommandLine {
+    #[command(subcommand)]
+    verb: Option<Verb>,
+    #[command(flatten)]
+    options: Options,
+}
+
+#[derive(Subcommand)]
+enum Verb {
+    /// Report the faults in what the same arguments would load, and start nothing
+    Check {
+        /// Print the report as JSON
+        #[arg(long)]
+        json: bool,
+        #[command(flatten)]
+        options: Options,
+    },
+    /// Serve a built-in database to try clients on
+    Demo(Options),
+}
+
+/// What the program was asked to do.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) enum Task {
+    #[default]
+    Serve,
+    Demo,
+    Check {
+        json: bool,
+    },
+}
+
+/// The flags, which every task takes.
+#[derive(Args, Clone, Default)]
+pub(crate) struct Options {
+    /// Start no shell: serve until SIGTERM or SIGINT
+    #[arg(short = 'S')]
+    pub(crate) no_shell: bool,
+    /// Start a shell, which is the default
+    #[arg(short = 's', hide = true)]
+    shell: bool,
+    /// Show the steps of start-up
+    #[arg(short = 'v')]
+    pub(crate) verbose: bool,
+    /// Load definitions, before any -d or -x
+    #[arg(short = 'D', id = "D", value_name = "DBD")]
+    definitions: Vec<OsString>,
+    /// Set the macros of the -d and -a flags that follow, in place of earlier ones
+    #[arg(short = 'm', id = "m", value_name = "NAME=VALUE,...")]
+    macros: Vec<OsString>,
+    /// Use these access security rules
+    #[arg(short = 'a', id = "a", value_name = "ACF")]
+    rules: Vec<OsString>,
+    /// Load records
+    #[arg(short = 'd', id = "d", value_name = "DB")]
+    databases: Vec<OsString>,
+    /// Add PREFIX:exit, which ends the IOC when it is written, and PREFIX:BaseVersion
+    #[arg(short = 'x', id = "x", value_name = "PREFIX")]
+    prefixes: Vec<OsString>,
+    /// Run records whose device support is missing as soft records, and skip unknown record types and commands
+    #[arg(long)]
+    pub(crate) simulate: bool,
+    #[command(flatten)]
+    pub(crate) logging: Logging,
+    /// A start-up script
+    #[arg(value_name = "SCRIPT")]
+    pub(crate) script: Option<OsString>,
+    /// softIoc ignores whatever follows the script.
+    #[arg(hide = true)]
+    pub(crate) ignored: Vec<OsString>,
+
+    #[arg(skip)]
+    pub(crate) task: Task,
+    /// The flags whose order matters, with their values.
+    #[arg(skip)]
+    pub(crate) steps: Vec<(Flag, Vec<u8>)>,
+}
+
+/// A flag that acts in its turn.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Flag {
+    Definitions,
+    Macros,
+    Rules,
+    Database,
+    Exit,
+}
+
+impl Flag {
+    pub(crate) fn loads_records(self) -> bool {
+        matches!(self, Flag::Database | Flag::Exit)
+    }
+}
+
+impl Options {
+    /// Reads the arguments of the process, and exits if they are wrong or ask for help.
+    pub(crate) fn from_arguments() -> Options {
+        let matches = CommandLine::command().get_matches();
+        let line = CommandLine::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+        let (task, options) = match line.verb {
+            None => (Task::Serve, line.options),
+            Some(Verb::Demo(options)) => (Task::Demo, options),
+            Some(Verb::Check { json, options }) => (Task::Check { json }, options),
+        };
+        let steps = steps(matches.subcommand().map_or(&matches, |(_, matches)| matches));
+        let mut after_a_load = steps.iter().skip_while(|(flag, _)| !flag.loads_records());
+        if after_a_load.any(|(flag, _)| *flag == Flag::Definitions) {
+            CommandLine::command().error(ErrorKind::ArgumentConflict, "-D must come before any -d or -x").exit();
+        }
+        Options { task, steps, ..options }
+    }
+
+    pub(crate) fn checking(&self) -> bool {
+        matches!(self.task, Task::Check { .. })
+    }
+}
+
+fn steps(matches: &ArgMatches) -> Vec<(Flag, Vec<u8>)> {
+    let flags =
+        [("D", Flag::Definitions), ("m", Flag::Macros), ("a", Flag::Rules), ("d", Flag::Database), ("x", Flag::Exit)];
+    let mut steps = Vec::new();
+    for (id, flag) in flags {
+        let values = matches.get_many::<OsString>(id).into_iter().flatten().map(|value| value.clone().into_vec());
+        steps.extend(matches.indices_of(id).into_iter().flatten().zip(values.map(|value| (flag, value))));
+    }
+    steps.sort_by_key(|&(position, _)| position);
+    steps.into_iter().map(|(_, step)| step).collect()
+}

@@ -1,0 +1,166 @@
+//! The life of the process: the flags, the script, the prompt, and the signals that end it.
+
+use std::os::unix::ffi::OsStrExt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
+use std::{process, thread};
+
+use anyhow::{Result, bail};
+use ioc_files::{Diagnostic, Source};
+use parking_lot::Mutex;
+use tokio::runtime;
+use tokio::signal::unix::{SignalKind, signal};
+
+use crate::load::{Kind, Load};
+use crate::options::{Flag, Task};
+use crate::shell::prompt;
+use crate::{Ioc, Moment, demo, environment};
+
+/// The status with which softIoc gives up on start-up.
+const DID_NOT_START: i32 = 2;
+
+/// As much as the main thread has, since start-up runs routines.
+const STACK_SIZE: usize = 8 << 20;
+
+impl Ioc {
+    /// Does what the arguments ask, and ends the process.
+    pub fn main(mut self) -> ! {
+        self.options.logging.start();
+        if self.options.task == Task::Demo {
+            demo::add(&mut self);
+        }
+        let loads = self.options.steps.iter().any(|&(flag, _)| flag.loads_records()) || !self.embedded.is_empty();
+        let is_idle = !loads && self.options.script.is_none();
+        if is_idle && (self.options.no_shell || self.options.checking() && self.options.steps.is_empty()) {
+            self.console.report(Diagnostic::error("nothing to do").help("give a script, or a database after `-d`"));
+            process::exit(1);
+        }
+        if self.options.checking() {
+            self.start(loads).unwrap_or_else(|error| self.report(error));
+            process::exit(self.finish_check());
+        }
+        let exit = self.exit.clone();
+        exit.now(self.serve(loads).unwrap_or_else(|error| {
+            tracing::error!("cannot start: {error}");
+            DID_NOT_START
+        }))
+    }
+
+    /// Runs the IOC on other threads, so that this one hears a signal whatever they are stuck in.
+    fn serve(self, loads: bool) -> Result<i32> {
+        let signals = runtime::Builder::new_current_thread().enable_io().build()?;
+        let listen = |kind| signals.block_on(async { signal(kind) });
+        let (mut terminate, mut interrupt) = (listen(SignalKind::terminate())?, listen(SignalKind::interrupt())?);
+        let network = runtime::Builder::new_multi_thread().thread_name("CA").enable_all().build()?;
+
+        // Neither is ever dropped: that would wait for threads that may be stuck, and the process is ending.
+        let (exit, network, ioc) =
+            (self.exit.clone(), Box::leak(Box::new(network)), &*Box::leak(Mutex::new(self).into()));
+        let ending = exit.clone();
+        thread::Builder::new().name("iocsh".into()).stack_size(STACK_SIZE).spawn(move || {
+            let _context = network.enter();
+            let status = catch_unwind(AssertUnwindSafe(|| start_and_interact(ioc, loads)));
+            status.unwrap_or(Some(DID_NOT_START)).into_iter().for_each(|status| ending.request(status));
+        })?;
+        Ok(signals.block_on(async {
+            tokio::select! {
+                status = exit.requested() => status,
+                _ = terminate.recv() => 0,
+                _ = interrupt.recv() => 0,
+            }
+        }))
+    }
+
+    fn start(&mut self, loads: bool) -> Result<()> {
+        let misspelt: Vec<_> =
+            self.shell.macros.environment().filter_map(|(name, _)| environment::misspelt(name)).collect();
+        misspelt.into_iter().for_each(|warning| self.console.report(warning));
+        if let Some(first) = self.options.ignored.first() {
+            let message = format!("only one script is run, so `{}` is ignored", first.display());
+            self.console.report(Diagnostic::warning(message));
+        }
+        if !self.options.checking() {
+            self.run_hooks(Moment::Start)?;
+        }
+        // `check` goes on to the script, to find its faults too.
+        self.apply_flags().or_else(|error| if self.options.checking() { Ok(()) } else { Err(error) })?;
+
+        if let Some(script) = self.options.script.clone() {
+            if Path::new(&script).extension().is_some_and(|ending| ending == "db" || ending == "template") {
+                let error = Diagnostic::error(format!("`{}` is a database, not a script", script.display()));
+                bail!(error.help("put `-d` before it"));
+            }
+            self.narrate(format!("# Begin {}", script.display()));
+            self.run_script(script.as_bytes(), b"", None)?;
+            self.narrate(format!("# End {}", script.display()));
+        }
+        if loads && self.is_loading() {
+            self.narrate("iocInit()".into());
+            self.init()?;
+        }
+        Ok(())
+    }
+
+    /// Goes through every flag before failing, so that one run shows the faults of all the files.
+    fn apply_flags(&mut self) -> Result<()> {
+        let (mut macros, mut results) = (Vec::new(), Vec::new());
+        for (flag, value) in self.options.steps.clone() {
+            let (text, macro_text) = (String::from_utf8_lossy(&value), String::from_utf8_lossy(&macros).into_owned());
+            match flag {
+                Flag::Macros => macros = value,
+                Flag::Definitions => {
+                    self.narrate(format!("dbLoadDatabase(\"{text}\")"));
+                    results.push(self.load_file(Kind::Definitions, &value, b"", b"", None));
+                }
+                Flag::Rules => {
+                    if !macros.is_empty() {
+                        self.narrate(format!("asSetSubstitutions(\"{macro_text}\")"));
+                        self.access.set_macros(&macros);
+                    }
+                    self.narrate(format!("asSetFilename(\"{text}\")"));
+                    self.access.set_file(&value, None);
+                }
+                Flag::Database => {
+                    self.narrate(format!("dbLoadRecords(\"{text}\", \"{macro_text}\")"));
+                    results.push(self.load_file(Kind::Records, &value, &macros, b"", None));
+                }
+                Flag::Exit => {
+                    self.narrate(format!("dbLoadRecords(\"exit.db\", \"IOC={text}\")"));
+                    let source = Source::from_bytes("exit.db", include_str!("exit.db"), None);
+                    results.push(self.load(Load::text(source, &[b"IOC=", &value[..]].concat())));
+                }
+            }
+        }
+        for source in self.embedded.clone() {
+            results.push(self.load(Load::text(source, &macros)));
+        }
+        results.into_iter().collect()
+    }
+
+    fn narrate(&self, step: String) {
+        if self.options.verbose {
+            self.console.print_line(step);
+        }
+    }
+}
+
+/// Returns the status to exit with, if the IOC is not to serve on.
+fn start_and_interact(shared: &Mutex<Ioc>, loads: bool) -> Option<i32> {
+    let mut ioc = shared.lock();
+    if let Err(error) = ioc.start(loads) {
+        ioc.report(error);
+        ioc.console.report(Diagnostic::error("the IOC did not start"));
+        return Some(DID_NOT_START);
+    }
+    ioc.starting = false;
+    ioc.announce();
+    if ioc.options.no_shell {
+        if ioc.server().is_err() {
+            ioc.console.report(Diagnostic::warning("nothing is served, because the script did not call iocInit"));
+        }
+        return None;
+    }
+    drop(ioc);
+    prompt::interact(shared);
+    Some(0)
+}
