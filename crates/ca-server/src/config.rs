@@ -100,3 +100,21 @@ impl Default for Limits {
         }
     }
 }
+
+#[test]
+fn server_variables_fall_back_on_the_client_ones_but_for_address_lists() {
+    let variables = [
+        ("EPICS_CAS_INTF_ADDR_LIST", "127.0.0.1 224.0.2.9"),
+        ("EPICS_CAS_BEACON_ADDR_LIST", "127.0.0.2 127.0.0.3:7000"),
+        ("EPICS_CAS_BEACON_PERIOD", "never"),
+        ("EPICS_CA_BEACON_PERIOD", "2"),
+        ("EPICS_CA_SERVER_PORT", "6064"),
+        ("EPICS_CA_REPEATER_PORT", "6065"),
+        ("EPICS_CA_ADDR_LIST", "127.0.0.4"),
+        ("EPICS_CA_AUTO_ADDR_LIST", "NO"),
+    ];
+    let config = Config::from_variables(|name| Some(variables.iter().find(|(known, _)| *known == name)?.1.into()));
+    assert_eq!((config.port, config.beacon_period), (6064, Duration::from_secs(2)));
+    assert_eq!(format!("{:?} {:?}", config.interfaces, config.groups), "[127.0.0.1] [224.0.2.9]");
+    assert_eq!(format!("{:?}", config.beacon_addresses), "[127.0.0.1:6065, 127.0.0.2:6065, 127.0.0.3:7000]");
+}

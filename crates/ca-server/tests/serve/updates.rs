@@ -100,7 +100,10 @@ fn routines_that_block_hold_back_no_updates_that_came_before_them() {
     let subs: String = (0..ROUTINES).map(|n| format!("record(sub, sub{n}) {{ field(SNAM, wait) }}\n")).collect();
     let (database, gate) = (load(&(subs + RECORDS)), Arc::new(Barrier::new(ROUTINES + 1)));
     let routine_gate = gate.clone();
-    database.register_routine("wait", move |_| Ok(routine_gate.wait().is_leader().into()));
+    database.register_routine("wait", move |_| {
+        routine_gate.wait();
+        Ok(0)
+    });
     let ioc = Ioc::serving(database, |_| {});
     let mut listener = ioc.client();
     listener.watch("count", LONG, 1);
