@@ -9,7 +9,7 @@ use crate::field::{Class, FieldDef, FieldRef, flag};
 use crate::filter::Filters;
 use crate::lock_set::RecordId;
 use crate::names::Name;
-use crate::notify::Notify;
+use crate::notify::{Done, Put, reporting};
 use crate::record::Rec;
 use crate::records::TYPES;
 use crate::{Database, Error, PendingPut, Subscriber, Subscription, View};
@@ -159,20 +159,30 @@ impl Channel {
         if self.def.has(flag::RO) { Err(Error::ReadOnly) } else { db.put_link(self.record, self.def, &text) }
     }
 
-    /// Puts a value once the record is free, and calls `done` when all the processing that it causes has ended.
+    /// Puts a value once the record is free, and waits in the background for all the processing that it causes.
     ///
-    /// `done` may run before this returns, or later on any thread, with a record locked. It must not wait.
+    /// If that takes longer than this call, `later` makes the function that will hear of it. That function runs on any
+    /// thread, perhaps with a record locked, and must not wait.
+    #[inline]
+    pub fn start_put<Report>(&self, db: &Database, value: Value, later: impl FnOnce() -> Report) -> Put
+    where
+        Report: FnOnce(Result<(), Error>) + Send + 'static,
+    {
+        if matches!(self.def.class, Class::Link) {
+            return Put::Complete(self.put_link(db, &value));
+        }
+        let put = db.with(self.record, |rec| rec.put_or_wait(self, Some(value), || Box::new(later())));
+        put.unwrap_or_else(|error| Put::Complete(Err(error)))
+    }
+
+    /// As [`Channel::start_put`], but `done` hears of the outcome whenever it comes, perhaps before this returns.
     pub fn put_notify(
         &self,
         db: &Database,
         value: Value,
         done: impl FnOnce(Result<(), Error>) + Send + 'static,
     ) -> Option<PendingPut> {
-        if self.def.class == Class::Link {
-            done(self.put_link(db, &value));
-            return None;
-        }
-        self.request(db, Some(value), Box::new(done))
+        reporting(done, |later| self.start_put(db, value, later))
     }
 
     /// As [`Channel::put_notify`] with nothing to put: processes the record if it is passive.
@@ -181,18 +191,8 @@ impl Channel {
         db: &Database,
         done: impl FnOnce(Result<(), Error>) + Send + 'static,
     ) -> Option<PendingPut> {
-        self.request(db, None, Box::new(done))
-    }
-
-    fn request(
-        &self,
-        db: &Database,
-        value: Option<Value>,
-        done: Box<dyn FnOnce(Result<(), Error>) + Send>,
-    ) -> Option<PendingPut> {
-        let notify = Notify::new(self.record, done);
-        db.with(self.record, |rec| rec.put_or_wait(self, value, notify.clone())).unwrap_or_else(|e| notify.fail(e));
-        PendingPut::of(notify)
+        let request = |later: &mut dyn FnMut() -> Done| db.with(self.record, |rec| rec.put_or_wait(self, None, later));
+        reporting(done, |later| request(later).unwrap_or_else(|error| Put::Complete(Err(error))))
     }
 
     /// Sets whether alarms that have passed must be acknowledged.

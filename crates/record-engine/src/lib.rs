@@ -52,7 +52,7 @@ pub use link::{LinkListener, LinkProvider, RemoteChannel};
 pub use load::{Loader, Substitute};
 pub use lock_set::{RecordGuard, RecordId};
 pub use monitor::{Subscriber, Subscription, View};
-pub use notify::PendingPut;
+pub use notify::{PendingPut, Put};
 pub use record::{Completion, Record};
 pub use reference::record_reference;
 pub use reload::Changes;

@@ -60,7 +60,7 @@ impl RecordGuard<'_> {
     pub(crate) fn rec<R>(&self, work: impl FnOnce(&Rec) -> R) -> Result<R, Error> {
         let members = self.held.borrow();
         let this = members.get(self.slot).filter(|this| this.id == self.id).ok_or(Error::NoRecord)?;
-        Ok(work(&Rec { this, members: &members, db: self.db, traced: false }))
+        Ok(work(&Rec { this, members: &members, db: self.db, cause: None, traced: false }))
     }
 
     fn members(&self) -> Result<std::cell::RefMut<'_, Members>, Error> {

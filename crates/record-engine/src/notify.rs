@@ -1,5 +1,6 @@
-//! Puts with completion. Each record that a put sets going holds a share of it, and the last to finish completes it.
+//! Puts with completion. Each record that a put leaves active holds a share of it, and the last to finish completes it.
 
+use std::cell::OnceCell;
 use std::sync::{Arc, Weak};
 
 use db_value::Value;
@@ -11,7 +12,25 @@ use crate::record::{Common, Rec};
 use crate::scheduler::Queue;
 use crate::{Channel, Error};
 
-type Done = Box<dyn FnOnce(Status) + Send>;
+pub(crate) type Done = Box<dyn FnOnce(Status) + Send>;
+
+/// The put that the records up the call stack are working for. Most end before they need a [`Notify`].
+pub(crate) struct Cause {
+    origin: RecordId,
+    notify: OnceCell<Arc<Notify>>,
+}
+
+impl Cause {
+    fn share(&self) -> Arc<Notify> {
+        self.notify.get_or_init(|| Arc::new(Notify { origin: self.origin, report: Mutex::default() })).clone()
+    }
+}
+
+impl From<Arc<Notify>> for Cause {
+    fn from(notify: Arc<Notify>) -> Self {
+        Self { origin: notify.origin, notify: notify.into() }
+    }
+}
 
 pub(crate) struct Notify {
     origin: RecordId,
@@ -20,11 +39,7 @@ pub(crate) struct Notify {
 }
 
 impl Notify {
-    pub(crate) fn new(origin: RecordId, done: Done) -> Arc<Self> {
-        Arc::new(Self { origin, report: Mutex::new(Some((done, Ok(())))) })
-    }
-
-    pub(crate) fn fail(&self, error: Error) {
+    fn fail(&self, error: Error) {
         if let Some((_, status)) = &mut *self.report.lock() {
             *status = Err(error);
         }
@@ -48,10 +63,6 @@ impl Drop for Notify {
 pub struct PendingPut(Weak<Notify>);
 
 impl PendingPut {
-    pub(crate) fn of(notify: Arc<Notify>) -> Option<Self> {
-        (Arc::strong_count(&notify) > 1).then(|| Self(Arc::downgrade(&notify)))
-    }
-
     /// Lets the put run to its end and report, with no way left to cancel it.
     pub fn detach(mut self) {
         self.0 = Weak::new();
@@ -65,23 +76,56 @@ impl Drop for PendingPut {
     }
 }
 
+/// How far a put with completion has come by the time that its call returns.
+#[must_use]
+pub enum Put {
+    /// All its processing is done.
+    Complete(Result<(), Error>),
+    /// It will report later.
+    Pending(PendingPut),
+}
+
+/// Has `done` hear of a put, whether it is complete at once or later.
+pub(crate) fn reporting(
+    done: impl FnOnce(Status) + Send + 'static,
+    start: impl FnOnce(&mut dyn FnMut() -> Done) -> Put,
+) -> Option<PendingPut> {
+    let mut done: Done = Box::new(done);
+    match start(&mut || std::mem::replace(&mut done, Box::new(drop))) {
+        Put::Complete(status) => done(status),
+        Put::Pending(pending) => return Some(pending),
+    }
+    None
+}
+
 /// A put that waits for its record to finish. With no value, it only asks the record to process.
 pub(crate) struct WaitingPut {
-    pub(crate) channel: Channel,
-    pub(crate) value: Option<Value>,
-    pub(crate) notify: Arc<Notify>,
+    channel: Channel,
+    value: Option<Value>,
+    notify: Arc<Notify>,
 }
 
 impl Rec<'_> {
-    pub(crate) fn put_or_wait(&self, channel: &Channel, value: Option<Value>, notify: Arc<Notify>) {
-        if !self.is_active() && !self.has_waiting_puts() {
-            return self.start_put(channel, value, notify, true);
+    #[inline]
+    pub(crate) fn put_or_wait(&self, channel: &Channel, value: Option<Value>, done: impl FnOnce() -> Done) -> Put {
+        let (cause, mut status) = (Cause { origin: self.this.id, notify: OnceCell::new() }, Ok(()));
+        if self.is_active() || self.has_waiting_puts() {
+            self.wait(WaitingPut { channel: channel.clone(), value, notify: cause.share() });
+        } else {
+            status = self.start_put(channel, value.as_ref(), &cause, true);
         }
+        let Some(notify) = cause.notify.into_inner() else { return Put::Complete(status) };
+        *notify.report.lock() = Some((done(), status));
+        Put::Pending(PendingPut(Arc::downgrade(&notify)))
+    }
+
+    #[cold]
+    fn wait(&self, put: WaitingPut) {
         let mut waiting = self.rare.waiting.borrow_mut();
         if waiting.len() == waiting.capacity() {
             waiting.retain(|put| !put.notify.is_cancelled());
         }
-        waiting.push_back(WaitingPut { channel: channel.clone(), value, notify });
+        waiting.push_back(put);
     }
 
     #[inline]
@@ -89,32 +133,34 @@ impl Rec<'_> {
         self.rare.used().is_some_and(|rare| !rare.waiting.borrow().is_empty())
     }
 
-    fn start_put(&self, channel: &Channel, value: Option<Value>, notify: Arc<Notify>, is_at_once: bool) {
-        let processes = match value {
-            None => self.is_passive(),
-            Some(_) if self.check_puts_allowed(channel).is_err() => return notify.fail(Error::Disabled),
-            Some(value) => {
-                // As in Base, a record processes even though the value was refused.
-                self.put(channel, &value).unwrap_or_else(|error| notify.fail(error));
-                self.is_processed_by(channel)
-            }
-        };
-        if processes {
+    /// As in Base, a record processes even if the value was refused.
+    #[inline]
+    fn start_put(&self, channel: &Channel, value: Option<&Value>, cause: &Cause, is_at_once: bool) -> Status {
+        value.map(|_| self.check_puts_allowed(channel)).transpose()?;
+        let status = value.map_or(Ok(()), |value| self.put(channel, value));
+        if value.map_or(self.is_passive(), |_| self.is_processed_by(channel)) {
             self.putf.set(self.putf.get() | u8::from(is_at_once));
-            self.notify.set(Some(notify));
-            _ = self.process();
+            _ = Rec { cause: Some(cause), ..*self }.process();
         }
+        status
     }
 
-    /// Makes the put that this record is working for wait for `target` too.
+    /// Makes the put that led here wait for this record, which is staying active.
+    pub(crate) fn hold_put(&self) {
+        self.notify.set(self.notify.take().or_else(|| self.cause.map(Cause::share)));
+    }
+
+    /// Goes on working for the put that this record holds, if it holds one.
+    pub(crate) fn for_held_put<R>(&self, work: impl FnOnce(&Rec) -> R) -> R {
+        let notify = self.notify.take();
+        self.notify.set(notify.clone());
+        work(&Rec { cause: notify.map(Cause::from).as_ref(), ..*self })
+    }
+
+    /// The put that a linked record would work for. One that comes back to where it began does not wait for another lap.
     #[inline]
-    pub(crate) fn share_put(&self, target: &Rec) {
-        if let Some(notify) = self.notify.take() {
-            if notify.origin != target.this.id {
-                target.notify.set(target.notify.take().or_else(|| Some(notify.clone())));
-            }
-            self.notify.set(Some(notify));
-        }
+    pub(crate) fn cause_for(&self, target: &Rec) -> Option<&Cause> {
+        self.cause.filter(|cause| cause.origin != target.this.id)
     }
 
     /// Gives up this record's share of a put, and lets the next one start.
@@ -130,7 +176,8 @@ impl Rec<'_> {
         while !self.is_active() {
             let Some(WaitingPut { channel, value, notify }) = self.rare.waiting.borrow_mut().pop_front() else { break };
             if !notify.is_cancelled() {
-                self.start_put(&channel, value, notify, false);
+                self.start_put(&channel, value.as_ref(), &notify.clone().into(), false)
+                    .unwrap_or_else(|e| notify.fail(e));
             }
         }
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use ca_codec::{Command, Dbr, Family, Header, Message, Status};
 use db_value::{Type, Value};
-use record_engine::PendingPut;
+use record_engine::{PendingPut, Put};
 
 use super::channels::OpenChannel;
 use super::{Outcome, Session};
@@ -71,15 +71,21 @@ impl Session {
         let number = || value.to::<u16>().map_err(|_| Status::PUTFAIL);
         let result = match (dbr.family(), wants_completion) {
             (Family::Plain, true) => {
-                self.puts.serial += 1;
-                let (outbox, key, request) = (self.outbox.clone(), (request.p1, self.puts.serial), *request);
-                let pending = open.channel.put_notify(database, value, move |result| {
-                    let status = if result.is_ok() { Status::NORMAL } else { Status::PUTFAIL };
-                    outbox.complete_put(key, &Header { p1: status.0, ..request });
-                });
-                if let Some(pending) = pending {
-                    self.puts.puts.insert(key, (pending, payload.len()));
-                    self.puts.bytes += payload.len();
+                let (key, request) = ((request.p1, self.puts.serial), *request);
+                let reply = move |result: Result<(), _>| Header {
+                    p1: if result.is_ok() { Status::NORMAL } else { Status::PUTFAIL }.0,
+                    ..request
+                };
+                let later = || {
+                    let outbox = self.outbox.clone();
+                    move |result| outbox.complete_put(key, &reply(result))
+                };
+                match open.channel.start_put(database, value, later) {
+                    Put::Complete(result) => reply(result).write(self.reply()),
+                    Put::Pending(pending) => {
+                        self.puts.puts.insert(key, (pending, payload.len()));
+                        (self.puts.bytes, self.puts.serial) = (self.puts.bytes + payload.len(), self.puts.serial + 1);
+                    }
                 }
                 return Ok(());
             }

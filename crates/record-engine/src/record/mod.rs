@@ -13,6 +13,7 @@ use crate::Database;
 use crate::field::{FieldDef, FieldRef, Fields, Table};
 use crate::link::Link;
 use crate::lock_set::RecordId;
+use crate::notify::Cause;
 use crate::records::{RecordType, TYPES};
 pub(crate) use access::same;
 pub(crate) use common::Common;
@@ -61,6 +62,7 @@ pub(crate) struct Rec<'a> {
     /// Every record of the lock set.
     pub(crate) members: &'a [Box<Instance>],
     pub(crate) db: &'a Database,
+    pub(crate) cause: Option<&'a Cause>,
     /// A record up the call stack has TPRO set.
     pub(crate) traced: bool,
 }

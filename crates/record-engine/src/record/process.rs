@@ -60,7 +60,7 @@ impl Rec<'_> {
 
     /// The second half of an asynchronous processing.
     pub(crate) fn resume(&self) -> Status {
-        self.run(self.is_active())
+        self.for_held_put(|rec| rec.run(rec.is_active()))
     }
 
     #[inline]
@@ -69,7 +69,10 @@ impl Rec<'_> {
         self.resuming.set(resuming);
         let status = match self.this.body.process(self) {
             Ok(status) => status,
-            Err(Pause::Pending) => return Ok(()),
+            Err(Pause::Pending) => {
+                self.hold_put();
+                return Ok(());
+            }
             Err(Pause::Quiet) => {
                 self.pact.set(0);
                 self.release_puts();
@@ -91,13 +94,12 @@ impl Rec<'_> {
     pub(crate) fn process_target(&self, target: &Rec) -> Status {
         let (pact, calling) = (self.pact.replace(1), self.calling.replace(true));
         if !target.is_active() {
-            self.share_put(target);
             target.putf.set(self.putf.get());
         } else if self.putf.get() != 0 && !target.calling.get() {
             target.putf.set(0);
             target.rpro.set(1);
         }
-        let status = crate::with_stack(|| target.process());
+        let status = crate::with_stack(|| Rec { cause: self.cause_for(target), ..*target }.process());
         self.pact.set(pact);
         self.calling.set(calling);
         status
@@ -184,7 +186,7 @@ impl Rec<'_> {
     /// Locks this record again after a delay, on one of the engine's threads.
     pub(crate) fn later(&self, queue: Queue, seconds: f64, job: impl FnOnce(&Rec) + Send + 'static) -> Timer {
         let (id, delay) = (self.this.id, Duration::try_from_secs_f64(seconds.max(0.0)).unwrap_or(Duration::MAX));
-        self.db.after(queue, delay, move |db| _ = db.with(id, job))
+        self.db.after(queue, delay, move |db| _ = db.with(id, |rec| rec.for_held_put(job)))
     }
 
     /// Keeps the record active, and processes its second half after a delay.
