@@ -14,7 +14,7 @@ use parking_lot::RwLock;
 
 use crate::field::flag;
 use crate::link::CaLink;
-use crate::{Channel, Database, Severity};
+use crate::{Channel, Database, RecordId, Severity};
 
 /// Who a client is. The names are its own word.
 #[derive(Clone, Debug, Default)]
@@ -45,18 +45,31 @@ pub struct AccessRules {
     checks_address: bool,
 }
 
+#[derive(PartialEq)]
 struct Group {
     inputs: Vec<(usize, Str)>,
     rules: Vec<Rule>,
 }
 
+#[derive(PartialEq)]
 struct Rule {
     level: u32,
     access: Access,
     trap: bool,
     users: Option<HashSet<Str>>,
     hosts: Option<HashSet<Str>>,
-    calc: Option<Program>,
+    calc: Option<Calc>,
+}
+
+struct Calc {
+    text: Str,
+    program: Program,
+}
+
+impl PartialEq for Calc {
+    fn eq(&self, other: &Self) -> bool {
+        self.text == other.text
+    }
 }
 
 impl AccessRules {
@@ -88,7 +101,10 @@ impl AccessRules {
                 let assigns = calc.text.windows(2).any(|pair| pair == b":=");
                 let compiled = if assigns { Err("a rule's CALC cannot assign".into()) } else { compiled };
                 is_sound &= compiled.is_ok();
-                compiled.map_err(|cause| report(Diagnostic::error(cause).at(calc.location.clone()))).ok()
+                compiled
+                    .map_err(|cause| report(Diagnostic::error(cause).at(calc.location.clone())))
+                    .ok()
+                    .map(|program| Calc { text: text(calc), program })
             });
             let (users, hosts) = (members(&uags, &rule.uags), members(&hags, &rule.hags));
             Rule { level: rule.level, access: rule.access, trap: rule.trap_write, users, hosts, calc }
@@ -117,15 +133,23 @@ struct InForce {
 /// A group whose inputs are being followed.
 struct Watched {
     group: Arc<Group>,
+    /// The record here that each input led to when it was opened.
+    targets: Vec<Option<RecordId>>,
     inputs: std::sync::OnceLock<Vec<(usize, CaLink)>>,
     /// Whether each rule's CALC, if it has one, is true now.
     holds: Vec<AtomicBool>,
 }
 
+impl Group {
+    fn targets(&self, db: &Database) -> Vec<Option<RecordId>> {
+        self.inputs.iter().map(|(_, name)| db.find_for_link(name).ok().map(|(id, ..)| id)).collect()
+    }
+}
+
 impl Watched {
     fn start(db: &Database, group: Arc<Group>) -> Arc<Self> {
         let holds = group.rules.iter().map(|rule| rule.calc.is_none().into()).collect();
-        let watched = Arc::new(Self { group, inputs: Default::default(), holds });
+        let watched = Arc::new(Self { targets: group.targets(db), group, inputs: Default::default(), holds });
         let open = |(index, name): &(usize, Str)| {
             let this: Weak<Self> = Arc::downgrade(&watched);
             let react = move |db: &Database| this.upgrade().into_iter().for_each(|this| this.evaluate(db));
@@ -147,7 +171,9 @@ impl Watched {
             }
         }
         let mut has_changed = false;
-        for (calc, holds) in self.group.rules.iter().zip(&self.holds).filter_map(|(r, h)| Some((r.calc.as_ref()?, h))) {
+        for (calc, holds) in
+            self.group.rules.iter().zip(&self.holds).filter_map(|(r, h)| Some((&r.calc.as_ref()?.program, h)))
+        {
             let is_watched = self.group.inputs.iter().any(|&(index, _)| calc.reads(index));
             let is_true =
                 is_watched && !bad.iter().any(|&i| calc.reads(i)) && (calc.run(&values, 0.0) - 1.0).abs() < 0.01;
@@ -162,8 +188,13 @@ impl Watched {
 impl Database {
     /// Puts rules in force, in place of any before them. Call it after [`Database::init`], so that inputs are found.
     pub fn set_access_rules(&self, rules: AccessRules) {
-        let groups =
-            rules.groups.iter().map(|(name, group)| (name.clone(), Watched::start(self, group.clone()))).collect();
+        // A group that is as it was keeps its inputs, since its clients would lose their rights while new ones connect.
+        let before = self.security.in_force.read().as_ref().map(|old| old.groups.clone()).unwrap_or_default();
+        let watch = |name: &Str, group: &Arc<Group>| match before.get(name) {
+            Some(old) if old.group == *group && old.targets == group.targets(self) => old.clone(),
+            _ => Watched::start(self, group.clone()),
+        };
+        let groups = rules.groups.iter().map(|(name, group)| (name.clone(), watch(name, group))).collect();
         let old = self.security.in_force.write().replace(InForce { rules, groups });
         self.security.is_on.store(true, Ordering::Release);
         drop(old);

@@ -62,6 +62,7 @@ impl Database {
         linked.into_iter().for_each(|id| self.connect_links(id));
         for &id in records {
             _ = self.with(id, |rec| {
+                rec.this.body.derive_settings(rec);
                 rec.this.body.init_record(rec);
                 restore(Record(*rec), Pass::AfterInit);
                 rec.rescan(|| ());

@@ -15,6 +15,9 @@ pub(crate) trait RecordSupport: Table + Any + Send {
     /// Sizes arrays and long strings, before any link can lead here.
     fn prepare(&self) {}
 
+    /// Works out the settings that follow from others, such as MASK from NOBT. It touches nothing outside the record.
+    fn derive_settings(&self, _rec: &Rec) {}
+
     /// Loads constants and starts device support, once links are resolved.
     fn init_record(&self, _rec: &Rec) {}
 

@@ -52,9 +52,12 @@ impl Ai {
 }
 
 impl RecordSupport for Ai {
+    fn derive_settings(&self, _: &Rec) {
+        self.conversion.used().into_iter().for_each(|conversion| conversion.init(true));
+    }
+
     fn init_record(&self, rec: &Rec) {
         self.init.set(1);
-        self.conversion.used().into_iter().for_each(|conversion| conversion.init(true));
         if self.io.init(rec, &self.val, Some(&self.rval), Some(&self.sval)) == Got::Value {
             rec.set_defined(true);
         }

@@ -75,9 +75,12 @@ impl Ao {
 }
 
 impl RecordSupport for Ao {
+    fn derive_settings(&self, rec: &Rec) {
+        self.conversion.used().into_iter().for_each(|conversion| conversion.init(!rec.is_raw()));
+    }
+
     fn init_record(&self, rec: &Rec) {
         self.init.set(1);
-        self.conversion.used().into_iter().for_each(|conversion| conversion.init(!rec.is_raw()));
         let has_constant = self.desired.init(rec, &self.val);
         let got = self.io.init(rec, &self.val, Some(&self.rval), None);
         if got == Got::Raw {

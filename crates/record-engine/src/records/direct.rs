@@ -41,8 +41,11 @@ impl MbbiDirect {
 }
 
 impl RecordSupport for MbbiDirect {
-    fn init_record(&self, rec: &Rec) {
+    fn derive_settings(&self, rec: &Rec) {
         self.word.init_mask(rec);
+    }
+
+    fn init_record(&self, rec: &Rec) {
         if self.unsigned(|val, sval| self.io.init(rec, val, Some(&self.word.raw.rval), Some(sval))) == Got::Value {
             rec.set_defined(true);
         }
@@ -118,12 +121,15 @@ impl MbboDirect {
 }
 
 impl RecordSupport for MbboDirect {
+    fn derive_settings(&self, rec: &Rec) {
+        self.word.init_mask(rec);
+    }
+
     fn init_record(&self, rec: &Rec) {
         let unsigned = Cell::new(0_u32);
         if self.desired.init(rec, &unsigned) {
             self.val.set(unsigned.get() as i32);
         }
-        self.word.init_mask(rec);
         let got = self.io.init(rec, &self.val, Some(&self.word.raw.rval), None);
         let given =
             self.bits.all().enumerate().fold(0, |value, (place, bit)| value | i32::from(bit.get() != 0) << place);

@@ -17,8 +17,11 @@ fields! {
 }
 
 impl RecordSupport for Mbbi {
-    fn init_record(&self, rec: &Rec) {
+    fn derive_settings(&self, rec: &Rec) {
         self.word.init_mask(rec);
+    }
+
+    fn init_record(&self, rec: &Rec) {
         if self.io.init(rec, &self.val, Some(&self.word.raw.rval), Some(&self.sval)) == Got::Value {
             rec.set_defined(true);
         }
@@ -85,9 +88,12 @@ impl RecordSupport for Mbbo {
         self.states.check_defined();
     }
 
+    fn derive_settings(&self, rec: &Rec) {
+        self.word.init_mask(rec);
+    }
+
     fn init_record(&self, rec: &Rec) {
         self.desired.init(rec, &self.val);
-        self.word.init_mask(rec);
         let got = self.io.init(rec, &self.val, Some(&self.word.raw.rval), None);
         if got == Got::Raw {
             self.val.set(self.states.state_of(self.word.bits()));

@@ -58,9 +58,12 @@ impl Sel {
 }
 
 impl RecordSupport for Sel {
+    fn derive_settings(&self, _: &Rec) {
+        self.arguments.all().for_each(|argument| argument.value.set(f64::NAN));
+    }
+
     fn init_record(&self, _: &Rec) {
         self.nvl.load_into(&self.seln);
-        self.arguments.all().for_each(|argument| argument.value.set(f64::NAN));
         self.arguments.load_constants();
     }
 

@@ -8,5 +8,7 @@ mod links;
 mod loading;
 mod puts;
 mod records;
+mod reload;
+mod reload_equivalence;
 mod scanning;
 mod security;
