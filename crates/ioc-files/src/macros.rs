@@ -96,7 +96,7 @@ impl Macros {
     }
 
     /// Expands one line, leaving `$(NAME)` for a macro that has no value.
-    pub(crate) fn expand_leniently(&self, line: &[u8]) -> Result<Vec<u8>, Diagnostic> {
+    pub fn expand_leniently(&self, line: &[u8]) -> Result<Vec<u8>, Diagnostic> {
         let mut expansion = Expansion::new(self);
         expansion.line(line, 0..line.len())?;
         Ok(expansion.output)

@@ -29,6 +29,8 @@ struct Node {
     place: AtomicU64,
     set: ReentrantMutex<RefCell<Members>>,
     generation: AtomicU32,
+    /// How often the set housed here has been locked. Only its holder writes this.
+    visits: AtomicU32,
 }
 
 fn place(home: u32, slot: usize) -> u64 {
@@ -79,7 +81,12 @@ fn wait_for(node: &Node) -> Option<Held<'_>> {
 
 impl Database {
     #[inline]
-    fn lock_by<'a>(&'a self, id: RecordId, wait: impl Fn(&'a Node) -> Option<Held<'a>>) -> Option<RecordGuard<'a>> {
+    fn lock_by<'a>(
+        &'a self,
+        id: RecordId,
+        visits: u32,
+        wait: impl Fn(&'a Node) -> Option<Held<'a>>,
+    ) -> Option<RecordGuard<'a>> {
         let node = self.sets.nodes.get(id.index as usize)?;
         loop {
             let place = node.place.load(Ordering::Acquire);
@@ -87,6 +94,7 @@ impl Database {
             let house = if home == id.index { node } else { self.sets.nodes.get(home as usize)? };
             let held = house.set.try_lock().or_else(|| wait(house))?;
             if node.place.load(Ordering::Acquire) == place {
+                house.visits.store(house.visits.load(Ordering::Relaxed).wrapping_add(visits), Ordering::Relaxed);
                 return Some(RecordGuard { db: self, held, id, home, slot });
             }
         }
@@ -95,12 +103,21 @@ impl Database {
     /// Locks a record's lock set, as `dbScanLock` does.
     #[inline]
     pub fn lock(&self, id: RecordId) -> Result<RecordGuard<'_>, Error> {
-        self.lock_by(id, wait_for).ok_or(Error::NoRecord)
+        self.lock_by(id, 1, wait_for).ok_or(Error::NoRecord)
     }
 
-    /// Locks a record's lock set, unless it stays busy for `patience`.
+    /// Locks a record's lock set to look at it, unless it stays busy for `patience`. This is not [`Database::activity`].
     pub fn try_lock(&self, id: RecordId, patience: Duration) -> Option<RecordGuard<'_>> {
-        self.lock_by(id, |node| node.set.try_lock_for(patience))
+        self.lock_by(id, 0, |node| node.set.try_lock_for(patience))
+    }
+
+    /// A mark that the records of a lock set share, and that changes whenever the set is locked. It never waits.
+    ///
+    /// While the mark is what it was under [`Database::try_lock`], no field of the record has changed.
+    pub fn activity(&self, id: RecordId) -> u64 {
+        let node = |index: u32| self.sets.nodes.get(index as usize);
+        let home = node(id.index).map_or(0, |node| node.place.load(Ordering::Acquire) >> 32);
+        home << 32 | node(home as u32).map_or(0, |house| house.visits.load(Ordering::Relaxed).into())
     }
 
     #[inline]
@@ -120,7 +137,7 @@ impl Database {
             let index = nodes.push_with(|index| {
                 record.id = RecordId { index: index as u32, generation: 0 };
                 let set = ReentrantMutex::new(RefCell::new(SmallVec::from_buf([record])));
-                Node { place: place(index as u32, 0).into(), set, generation: 0.into() }
+                Node { place: place(index as u32, 0).into(), set, generation: 0.into(), visits: 0.into() }
             });
             return RecordId { index: index as u32, generation: 0 };
         };
@@ -142,7 +159,7 @@ impl Database {
         loop {
             let first = self.lock(pair[0])?;
             // Waiting for a second lock could deadlock, so let go of the first and start from the other end.
-            let Some(second) = self.lock_by(pair[1], |_| None) else {
+            let Some(second) = self.lock_by(pair[1], 1, |_| None) else {
                 pair.reverse();
                 continue;
             };

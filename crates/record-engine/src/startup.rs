@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering;
 use db_value::{Str, Value};
 
 use crate::field::menus::{Pini, Scan};
-use crate::field::{Choices, flag};
+use crate::field::{Choices, Class, flag};
 use crate::link::Target;
 use crate::scan::{Period, parse_period};
 use crate::scheduler::Queue;
@@ -26,6 +26,11 @@ impl Database {
     /// Has `restorer` called for each record in each pass, at start-up and when a reload adds it.
     pub fn on_restore(&self, restorer: impl Fn(&Record, Pass) + Send + Sync + 'static) {
         self.restorers.write().push(Box::new(restorer));
+    }
+
+    /// The record behind `record.FIELD`, even if a reload is still restoring it. No record is locked.
+    pub fn locate(&self, name: &[u8]) -> Result<RecordId, Error> {
+        self.find_for_link(name).map(|(id, ..)| id)
     }
 
     /// Ends loading, initialises every record, and processes those with PINI=YES. A second call does nothing.
@@ -118,6 +123,16 @@ impl Database {
 }
 
 impl Record<'_> {
+    /// The pass that a link, an array or a long string must be restored in. Other fields take either.
+    pub fn only_pass(&self, field: &str) -> Option<Pass> {
+        match self.0.this.record_type().field(field.as_bytes())?.class {
+            Class::Link => Some(Pass::BeforeInit),
+            Class::Array(..) => Some(Pass::AfterInit),
+            Class::Text(size) => (size >= u16::MAX.into()).then_some(Pass::AfterInit),
+            _ => None,
+        }
+    }
+
     /// Puts back a saved value, from within [`Database::on_restore`]. Nothing is processed.
     pub fn restore(&self, field: &str, value: Value, pass: Pass) -> Result<(), Error> {
         let rec = &self.0;
