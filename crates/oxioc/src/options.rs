@@ -2,6 +2,7 @@
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
+use std::path::{Path, PathBuf};
 
 use clap::error::ErrorKind;
 use clap::{ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand};
@@ -32,6 +33,12 @@ enum Verb {
     },
     /// Serve a built-in database to try clients on
     Demo(Options),
+    /// Write the C headers that subroutines compile against
+    Headers {
+        /// Where to write them
+        #[arg(value_name = "DIR")]
+        directory: PathBuf,
+    },
 }
 
 /// What the program was asked to do.
@@ -114,6 +121,7 @@ impl Options {
         let line = CommandLine::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
         let (task, options) = match line.verb {
             None => (Task::Serve, line.options),
+            Some(Verb::Headers { directory }) => write_headers(&directory),
             Some(Verb::Demo(options)) => (Task::Demo, options),
             Some(Verb::Check { json, options }) => (Task::Check { json }, options),
         };
@@ -128,6 +136,12 @@ impl Options {
     pub(crate) fn checking(&self) -> bool {
         matches!(self.task, Task::Check { .. })
     }
+}
+
+fn write_headers(directory: &Path) -> ! {
+    let written = c_routines::write_headers(directory);
+    let written = written.inspect_err(|error| eprintln!("error: cannot write to `{}`: {error}", directory.display()));
+    std::process::exit(written.is_err().into())
 }
 
 fn steps(matches: &ArgMatches) -> Vec<(Flag, Vec<u8>)> {

@@ -40,6 +40,7 @@ pub(crate) struct Loading {
     /// Recent strings, by hash, so that the records of a template share theirs.
     recent: Vec<Str>,
     functions: Vec<Str>,
+    registrars: Vec<Str>,
     substitutes: Vec<(Str, Substitute)>,
 }
 
@@ -70,6 +71,11 @@ impl Database {
     /// The names in the `function` statements loaded so far.
     pub fn declared_functions(&self) -> Vec<Str> {
         self.loading.lock().functions.clone()
+    }
+
+    /// The names in `registrar` statements.
+    pub fn declared_registrars(&self) -> Vec<Str> {
+        self.loading.lock().registrars.clone()
     }
 
     /// The records that [`Options::simulate`](crate::Options::simulate) has changed or skipped, by name.
@@ -103,6 +109,10 @@ impl Visitor for Loader<'_> {
             Item::Alias { record: Some(record), alias } => self.existing(&record).and_then(|id| self.alias(id, &alias)),
             Item::Menu { name, choices } => self.menu(&name, &choices),
             Item::BreakTable { name, points } => self.break_table(&name, &points),
+            Item::Registrar(name) => {
+                self.loading.registrars.push(Str::new(name.text));
+                Ok(())
+            }
             Item::Function(name) => {
                 self.loading.functions.push(Str::new(name.text));
                 Ok(())

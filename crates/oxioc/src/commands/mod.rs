@@ -6,6 +6,7 @@ mod layout;
 mod lists;
 mod lookup;
 mod reports;
+mod routines;
 mod scripting;
 mod start_up;
 mod tuning;
@@ -19,6 +20,7 @@ pub(crate) fn all() -> impl Iterator<Item = Command> {
     let groups = [
         scripting::commands,
         start_up::commands,
+        routines::commands,
         lists::commands,
         fields::commands,
         reports::commands,

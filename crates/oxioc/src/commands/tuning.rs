@@ -8,7 +8,7 @@ use anyhow::{Result, ensure};
 use crate::shell::matches;
 use crate::{Call, Command};
 
-const WITHOUT_EFFECT: [&str; 17] = [
+const WITHOUT_EFFECT: [&str; 16] = [
     "callbackParallelThreads [COUNT] [PRIORITY]",
     "callbackSetQueueSize [SIZE]",
     "dbPvdTableSize [SIZE]",
@@ -21,7 +21,6 @@ const WITHOUT_EFFECT: [&str; 17] = [
     "iocLogInit",
     "iocLogPrefix [PREFIX]",
     "iocLogShow [LEVEL]",
-    "registerAllRecordDeviceDrivers [pdbbase]",
     "scanOnceSetQueueSize [SIZE]",
     "setIocLogDisable [ON]",
     "ClockTime_Init [ON]",
