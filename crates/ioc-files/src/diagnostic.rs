@@ -111,9 +111,13 @@ impl fmt::Display for Diagnostic {
             let (line, name) = (location.line(), printable(location.source().name()));
             let [before, marked, after] = split_line(location);
             let caret = AnnotationKind::Primary.span(before.len()..before.len() + marked.len());
-            group = group
-                .element(Origin::path(name).line(line).char_column(location.column()))
-                .element(Snippet::source(before + &marked + &after).line_start(line).annotation(caret));
+            // The renderer counts the column itself, which it cannot once the start of the line is cut off.
+            let is_whole = before.chars().count() + 1 == location.column();
+            let snippet = Snippet::source(before + &marked + &after).line_start(line).annotation(caret);
+            group = match is_whole {
+                true => group.element(snippet.path(name)),
+                false => group.element(Origin::path(name).line(line).char_column(location.column())).element(snippet),
+            };
 
             notes.extend(expanded_line(location).map(|line| format!("expands to: {line}")));
             notes.extend(macros(location).map(|macros| format!("with macros {macros}")));

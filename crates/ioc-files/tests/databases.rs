@@ -136,3 +136,12 @@ fn passing_a_limit_is_an_error_that_names_it() {
     let report = database("record(\n".repeat(5000), "").report();
     assert!(report.ends_with("the limit of 1000 errors is passed, so the rest is not read"));
 }
+
+#[test]
+fn a_report_looks_like_a_compiler_s() {
+    let report = |text: &str| database(text, "").faults[0].to_string();
+    let expected = "error: unknown statement `recrod`\n --> test:2:2\n  |\n2 |  recrod(ai, a)\n  |  ^^^^^^\n  |\n  \
+                    = help: did you mean `record`?";
+    assert_eq!(report("\n recrod(ai, a)"), expected);
+    assert!(report(&format!("{}recrod(ai, a)", " ".repeat(500))).contains("--> test:1:501\n"));
+}
