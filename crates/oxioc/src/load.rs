@@ -99,6 +99,8 @@ impl Findings {
     fn saw(&mut self, source: &Arc<Source>) {
         if self.notes.is_some() {
             self.diagnostics.extend(source.encoding_warning());
+            let is_empty = source.bytes().trim_ascii().is_empty();
+            self.diagnostics.extend(is_empty.then(|| Diagnostic::warning(format!("`{}` is empty", source.name()))));
         }
     }
 }

@@ -7,6 +7,7 @@ use std::{process, thread};
 
 use anyhow::{Result, bail};
 use ioc_files::{Diagnostic, Source};
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use parking_lot::Mutex;
 use tokio::runtime;
 use tokio::signal::unix::{SignalKind, signal};
@@ -48,6 +49,8 @@ impl Ioc {
 
     /// Runs the IOC on other threads, so that this one hears a signal whatever they are stuck in.
     fn serve(self, loads: bool) -> Result<i32> {
+        // Each client takes a descriptor, and the usual soft limit is only 1,024.
+        _ = getrlimit(Resource::RLIMIT_NOFILE).and_then(|(_, most)| setrlimit(Resource::RLIMIT_NOFILE, most, most));
         let signals = runtime::Builder::new_current_thread().enable_io().build()?;
         let listen = |kind| signals.block_on(async { signal(kind) });
         let (mut terminate, mut interrupt) = (listen(SignalKind::terminate())?, listen(SignalKind::interrupt())?);

@@ -19,11 +19,15 @@ fn what_is_likely_wrong_is_one_warning_at_its_field() {
         ("record(event, e) { field(VAL, tick) } record(ai, a) { field(SCAN, Event)", "field(EVNT, tock)", "`tick`"),
         ("record(sub, a) {", "field(SNAM, exi)", "`exi`"),
         ("record(ai, b) record(ao, a) {", "field(OUT, \"b CP\")", "CP"),
+        ("record(ai, b) record(ai, a) {", "field(INP, \"b PP CP\")", "acts as `b PP NMS`"),
+        ("record(ai, b) record(ai, a) {", "field(INP, \"b pp\")", "write `PP`"),
+        ("record(ai, b) record(ai, a) {", "field(FLNK, \"b CA\")", "`.PROC`"),
         ("record(ai, a) {", "field(ASG, baem)", "did you mean `beam`?"),
     ] {
         let outcome = check(format!("{before}\n{field} }}"));
         assert_eq!(outcome.says(0, &["a.db:2:", cause]).stderr.matches("warning: ").count(), 1, "{}", outcome.stderr);
     }
+    check("\n").says(0, &["`a.db` is empty"]);
     check(b"record(ai, a) { field(EGU, \"\xb0C\") }").says(0, &["not UTF-8"]);
     let script = Folder::new().with("st.cmd", "epicsEnvSet EPICS_CA_ADR_LIST x\nepicsEnvSet EPICS_CAMERA x");
     script.run("check st.cmd", "").says(0, &["did you mean `EPICS_CA_ADDR_LIST`?", "0 errors, 1 warning"]);
@@ -66,15 +70,30 @@ fn the_report_can_be_json() {
 }
 
 #[test]
-fn no_routine_runs_and_no_socket_is_opened() {
-    let folder = Folder::new()
-        .with("a.db", "record(sub, a) { field(INAM, exit) field(SNAM, exit) field(INPA, 1) field(PINI, YES) }")
-        .with("st.cmd", "dbLoadRecords a.db\niocInit");
-    assert_eq!(folder.run("check st.cmd", "").says(0, &[]).stderr, "");
+fn no_record_is_processed() {
+    let database =
+        "record(stringout, a) { field(DTYP, stdio) field(OUT, \"@stdout\") field(VAL, ran) field(PINI, YES) }";
+    let folder = Folder::new().with("a.db", database).with("st.cmd", "iocInit\ndbpf a again");
+    assert!(folder.run("-d a.db st.cmd", "").clean().contains("ran\n"));
+    assert_eq!(folder.run("check -d a.db st.cmd", "").clean(), "");
 }
 
 #[test]
 fn there_must_be_something_to_check() {
     Folder::new().run("check", "").says(1, &["nothing to do"]);
     Folder::new().with("a.db", "record(ai, a)").run("check a.db", "").says(1, &["-d"]);
+}
+
+#[test]
+fn a_hardware_address_needs_its_device_support() {
+    check("record(ai, a) { field(INP, \"@asyn(psu)\") }").says(1, &["a.db:1:28", "DTYP"]);
+}
+
+#[test]
+fn the_manual_shows_a_real_report() {
+    let manual = include_str!("../../../../docs/check.md");
+    let blocks: Vec<_> = manual.split("```\n").skip(1).step_by(2).collect();
+    let folder =
+        Folder::new().with("st.cmd", blocks[0]).with("tanks.substitutions", blocks[1]).with("tank.db", blocks[2]);
+    assert_eq!(format!("$ oxioc check st.cmd\n{}", folder.run("check st.cmd", "").stderr), blocks[3]);
 }
