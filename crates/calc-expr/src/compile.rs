@@ -27,12 +27,15 @@ struct Compiler<'a> {
     saved: u8,
     stack: usize,
     nesting: usize,
+    /// Within the first arm of a conditional, the parentheses left open at its `:`. Base accepts `A?(B:C)`.
+    unclosed: Option<usize>,
 }
 
 impl Program {
     /// Compiles statements separated by `;`: any number of assignments, and exactly one expression for the result.
     pub fn compile(text: &[u8]) -> Result<Self, Error> {
-        let mut compiler = Compiler { text, rest: text, steps: Vec::new(), saved: 0, stack: 0, nesting: 0 };
+        let mut compiler =
+            Compiler { text, rest: text, steps: Vec::new(), saved: 0, stack: 0, nesting: 0, unclosed: None };
         compiler.statements()?;
         Ok(Self { steps: compiler.steps.into(), stack: compiler.stack })
     }
@@ -143,9 +146,12 @@ impl Compiler<'_> {
     fn conditional(&mut self) -> Compiled {
         self.infix(1)?;
         if self.takes("?") {
+            let outer = self.unclosed.replace(0);
             self.arm(|length| Step::SkipIfZero(length + 1))?;
+            let unclosed = std::mem::replace(&mut self.unclosed, outer).unwrap_or(0);
             self.expect(":", "expected the `:` of a conditional")?;
             self.arm(Step::Skip)?;
+            (0..unclosed).try_for_each(|_| self.close())?;
         }
         Ok(())
     }
@@ -162,6 +168,12 @@ impl Compiler<'_> {
     fn operand(&mut self) -> Compiled {
         if self.takes("(") {
             self.nested(Self::conditional)?;
+            if self.sees(":")
+                && let Some(unclosed) = &mut self.unclosed
+            {
+                *unclosed += 1;
+                return Ok(());
+            }
             return self.close();
         }
         let operand = if let Some((word, meaning)) = self.longest(PREFIXES) {

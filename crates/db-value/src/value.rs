@@ -120,6 +120,11 @@ impl Value {
         if let Self::Array(array) = self { array.len() } else { 1 }
     }
 
+    /// Whether this is a string or an array of strings.
+    pub fn is_text(&self) -> bool {
+        matches!(self, Self::String(_)) || matches!(self, Self::Array(array) if array.kind() == Type::String)
+    }
+
     /// This value, or an array's first element, as a number. Text may go on after its number; empty text is 0.
     #[inline]
     pub fn to<T: Number>(&self) -> Result<T, ConvertError> {

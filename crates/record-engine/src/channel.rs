@@ -151,8 +151,7 @@ impl Channel {
     fn put_link(&self, db: &Database, value: &Value) -> Result<(), Error> {
         db.with(self.record, |rec| rec.check_puts_allowed(self))??;
         let text = match value.to_array(Type::UChar, usize::MAX, 0).and_then(|codes| codes.to_vec::<u8>()) {
-            _ if matches!(value, Value::String(_)) => value.to_str(0)?,
-            _ if matches!(value, Value::Array(array) if array.kind() == Type::String) => value.to_str(0)?,
+            _ if value.is_text() => value.to_str(0)?,
             Ok(codes) if codes.last() == Some(&0) && (self.is_long || codes.len() > 1) => Str::new(&codes),
             _ => return Err(ConvertError::WrongType.into()),
         };

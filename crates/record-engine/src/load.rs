@@ -246,7 +246,7 @@ impl Loader<'_> {
         } else {
             let parsed = match def.class {
                 _ if def.index == 0 => return Err(fault(name, "NAME is set by the head of the record")),
-                Class::Text(size) if size < u16::MAX.into() => self.text(def, size as usize - 1, value)?,
+                Class::Text(size) if def.class != Class::LONG_TEXT => self.text(def, size as usize - 1, value)?,
                 Class::Menu(menu) => self.choice(rec, menu, name, value)?,
                 Class::Number(_) | Class::State => self.number(def, value).map_err(|cause| refuse(&cause))?,
                 _ => return Err(refuse(&"it takes its size at iocInit").help("use a constant link, such as [1, 2]")),

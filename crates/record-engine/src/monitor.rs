@@ -161,8 +161,12 @@ impl Rec<'_> {
         }
     }
 
+    /// Posts VAL on the record's behalf. As in Base, this does not reach a long string.
     pub(crate) fn post_value(&self, events: Events) {
-        self.post(self.this.field(self.this.record_type().value_field()).cell, events);
+        let def = self.this.record_type().value_field();
+        if def.class != Class::LONG_TEXT {
+            self.post(self.this.field(def).cell, events);
+        }
     }
 
     /// Posts every field of the record.

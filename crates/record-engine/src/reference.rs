@@ -56,7 +56,7 @@ fn table(rec: &Rec, fields: &'static [FieldDef]) -> String {
                 let choice = value.to::<u16>().ok().and_then(|index| rec.choices(menu).nth(index.into()));
                 (list(rec, menu), String::from_utf8_lossy(choice.unwrap_or_default()).into_owned())
             }
-            Class::Text(size) if size < u16::MAX.into() => (format!("{} bytes", size - 1), value.to_string()),
+            Class::Text(size) if def.class != Class::LONG_TEXT => (format!("{} bytes", size - 1), value.to_string()),
             Class::Text(_) => ("long string".into(), String::new()),
             Class::Array(..) => ("array".into(), String::new()),
             Class::Link => ("link".into(), String::new()),

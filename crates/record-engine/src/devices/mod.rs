@@ -195,6 +195,10 @@ impl<'a> Rec<'a> {
 
     /// Returns the record's first value, if device support has one.
     pub(crate) fn init_device(&self, link: &Link, want: Want) -> Option<Value> {
+        if self.device().is_some_and(|device| device.addressing == Addressing::Hardware) && link.text().is_empty() {
+            let def = self.this.record_type().fields.iter().find(|def| def.has(flag::DEVICE));
+            def.map(|def| link.set(def, Target::Address("@".into())));
+        }
         let first = self.call(|support, record| support.init_record(record, &Request { link, want }));
         self.deferred.set(false);
         first.unwrap_or_else(|error| {

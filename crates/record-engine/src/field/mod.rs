@@ -59,6 +59,9 @@ pub(crate) enum Choices {
 }
 
 impl Class {
+    /// How a string is declared whose size is set at start-up.
+    pub(crate) const LONG_TEXT: Self = Self::Text(u16::MAX as u32);
+
     pub(crate) fn kind(self) -> Type {
         match self {
             Self::Number(kind) | Self::Array(kind, _) => kind,
@@ -128,6 +131,10 @@ pub(crate) mod flag {
     pub(crate) const PROC: Flags = 1 << 18;
     /// A string that belongs to the record type, such as RTYP.
     pub(crate) const ATTRIBUTE: Flags = 1 << 19;
+    /// A state's number may be followed by more text.
+    pub(crate) const LAX: Flags = 1 << 20;
+    /// A put is not posted.
+    pub(crate) const QUIET: Flags = 1 << 21;
 }
 
 /// One field of a record type.

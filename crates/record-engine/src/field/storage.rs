@@ -117,11 +117,13 @@ impl<const SIZE: u32> Field for Text<SIZE> {
 pub(crate) struct LongText {
     text: Cell<Str>,
     pub(crate) size: Cell<u32>,
+    /// Until its record has measured it, it has no elements, which is not the same as one empty string.
+    pub(crate) is_measured: Cell<bool>,
 }
 
 impl Default for LongText {
     fn default() -> Self {
-        Self { text: Cell::default(), size: Cell::new(u16::MAX.into()) }
+        Self { text: Cell::default(), size: Cell::new(u16::MAX.into()), is_measured: Cell::default() }
     }
 }
 
@@ -145,7 +147,7 @@ impl Field for LongText {
     }
 
     fn load(&self) -> Value {
-        self.get().into()
+        if self.is_measured.get() { self.get().into() } else { Array::zeros(Type::String, 0).into() }
     }
 
     fn store(&self, value: &Value) -> Result<(), ConvertError> {

@@ -50,13 +50,9 @@ fn value_of(json: &Json) -> Result<Value, Error> {
     Ok(array.into())
 }
 
-fn is_text(value: &Value) -> bool {
-    matches!(value, Value::String(_)) || matches!(value, Value::Array(array) if array.kind() == Type::String)
-}
-
 fn convert_constant(value: Value, want: Want) -> Option<Value> {
     match (want, &value) {
-        (Want::Text(_), _) if !is_text(&value) => None,
+        (Want::Text(_), _) if !value.is_text() => None,
         (Want::Array(Type::Char, count), Value::String(text)) => want.convert(Value::chars(text, count as usize)).ok(),
         (Want::Array(Type::String, count), Value::Array(array)) => {
             let cut = |text: Value| Some(text.to_str(DEFAULT_PRECISION).ok()?.truncated(MAX_STRING));
@@ -73,7 +69,7 @@ pub(super) fn plain_constant(text: &Str, want: Want) -> Option<Value> {
         Want::Text(_) if !text.starts_with(b"[") => Some(Str::default().into()),
         _ => {
             let value = value_of(&Json::parse(text).ok()?).ok()?;
-            if is_text(&value) && want.kind() != Type::String { None } else { convert_constant(value, want) }
+            if value.is_text() && want.kind() != Type::String { None } else { convert_constant(value, want) }
         }
     }
 }

@@ -216,7 +216,8 @@ impl Pv {
         let Route::Ca { link, .. } = &self.route else { return Err(Error::Disconnected) };
         let sample = link.get(want.kind())?;
         let value = want.convert(sample.value)?;
-        self.pass_alarm(rec, Alarm(sample.status), Severity(sample.severity), Str::default);
+        // Channel Access carries no alarm message, and this is how Base shows the lack of one.
+        self.pass_alarm(rec, Alarm(sample.status), Severity(sample.severity), || "(null)".into());
         Ok(value)
     }
 

@@ -47,6 +47,7 @@ impl LongString {
     pub(crate) fn measure(&self) -> Str {
         let text = self.val.get();
         self.len.set(text.len() as u32 + 1);
+        self.val.is_measured.set(true);
         text
     }
 

@@ -42,7 +42,7 @@ impl Rec<'_> {
     /// Makes a field's value ready for a cast to `kind`. A number needs nothing done, unless it is wanted as text.
     #[inline]
     pub(crate) fn present(&self, channel: &Channel, field: FieldRef, value: Value, kind: Type) -> Result<Value, Error> {
-        if kind == Type::String || channel.is_long || matches!(value, Value::String(_)) {
+        if kind == Type::String || channel.is_long || matches!(value, Value::String(_) | Value::Array(_)) {
             return self.present_text(channel, field, value, kind);
         }
         Ok(value)
@@ -57,6 +57,9 @@ impl Rec<'_> {
             (Type::Double, _) if field.def.class == Class::Link => return Ok(f64::NAN.into()),
             (Type::String, Value::Array(_)) if field.def.class == Class::Link => value.chars_to_str()?,
             (Type::Char | Type::UChar, _) if is_only_text => return Ok(value),
+            (Type::String, Value::Array(_)) if channel.kind() == Type::Enum => {
+                return Err(ConvertError::WrongType.into());
+            }
             (Type::String, Value::Array(_)) => {
                 return Ok(value.to_array(kind, usize::MAX, self.precision(field))?.into());
             }
@@ -64,7 +67,15 @@ impl Rec<'_> {
             (Type::String, Value::Float(_) | Value::Double(_)) => value.to_str(self.precision(field))?,
             (Type::String, _) => value.to_str(0)?,
             _ if is_only_text => return Err(ConvertError::WrongType.into()),
-            (Type::Enum, Value::String(text)) => return Ok(self.find_state(text)?.into()),
+            // Base answers 0 for the name of a state, and by mistake sets VAL to that state, which is not done here.
+            (Type::Enum, Value::String(text)) => {
+                let is_name = self.this.body.labels().and_then(|labels| labels.find(text)).is_some();
+                return Ok(if is_name { 0 } else { self.find_state(text, false)? }.into());
+            }
+            // A lone empty string counts as 0, but not one among several.
+            (_, Value::Array(array)) if array.kind() == Type::String && array.len() == 1 => {
+                return self.present_text(channel, field, value.to_str(0)?.into(), kind);
+            }
             _ => return Ok(value),
         };
         Ok(text.truncated(MAX_STRING).into())
@@ -89,9 +100,9 @@ impl Rec<'_> {
         }
     }
 
-    fn find_state(&self, text: &[u8]) -> Result<u16, ConvertError> {
+    fn find_state(&self, text: &[u8], is_lax: bool) -> Result<u16, ConvertError> {
         let labels = self.this.body.labels().ok_or(ConvertError::WrongType)?;
-        labels.find(text).map_or_else(|| index_below(text, labels.all().len()), Ok)
+        labels.find(text).map_or_else(|| index_below(text, labels.all().len(), is_lax), Ok)
     }
 
     /// Stores a value in a field, and nothing more.
@@ -109,15 +120,17 @@ impl Rec<'_> {
             (Class::Array(Type::String, capacity), _) => {
                 value.to_array(Type::String, capacity as usize, self.precision(field))?.into()
             }
+            (Class::Array(Type::Enum, _), _) if value.is_text() => return Err(ConvertError::WrongType),
+            (Class::Array(..), Value::String(text)) if text.is_empty() => return Err(ConvertError::NotANumber),
             (Class::Array(..), _) => return field.cell.store(value),
             (_, Value::Array(array)) => {
                 return self.convert_and_store(field, class, &array.get(0).ok_or(ConvertError::Empty)?);
             }
             (Class::Text(_), Value::Float(_) | Value::Double(_)) => value.to_str(self.precision(field))?.into(),
-            (Class::State, Value::String(text)) => self.find_state(text)?.into(),
+            (Class::State, Value::String(text)) => self.find_state(text, field.def.has(flag::LAX))?.into(),
             (Class::Menu(menu), Value::String(text)) => match self.choices(menu).position(|choice| *choice == **text) {
                 Some(index) => (index as u16).into(),
-                None => index_below(text, self.choices(menu).count())?.into(),
+                None => index_below(text, self.choices(menu).count(), false)?.into(),
             },
             _ => return field.cell.store(value),
         };
@@ -140,7 +153,7 @@ impl Rec<'_> {
             self.set_defined(true);
         }
         // A value that makes the record process is left for the record to post.
-        if !field.def.has(flag::VALUE | flag::PP) {
+        if !field.def.has(flag::VALUE | flag::PP) && !field.def.has(flag::QUIET) {
             self.post(field.cell, Events::CHANGE);
         }
         Ok(())
@@ -192,7 +205,8 @@ impl Rec<'_> {
     }
 }
 
-fn index_below(text: &[u8], count: usize) -> Result<u16, ConvertError> {
-    let index = whole(parse_integer(text)).ok().and_then(|index| u16::try_from(index).ok());
+fn index_below(text: &[u8], count: usize, is_lax: bool) -> Result<u16, ConvertError> {
+    let parsed = parse_integer(text).map(|(index, rest)| (index, if is_lax { &[] } else { rest }));
+    let index = whole(parsed).ok().and_then(|index| u16::try_from(index).ok());
     index.filter(|&index| usize::from(index) < count).ok_or(ConvertError::BadChoice)
 }

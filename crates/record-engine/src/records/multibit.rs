@@ -64,7 +64,7 @@ impl RecordSupport for Mbbi {
 fields! {
     struct Mbbo {
         /// State
-        val: State [PP | ASL0],
+        val: State [PP | ASL0 | LAX],
         io: Io [OUT | RAW] as ("OUT"),
         desired: Desired,
         invalid: InvalidOutput<Cell<u16>>,

@@ -188,6 +188,7 @@ impl RecordSupport for Printf {
         if !rec.resuming.get() {
             let text = self.format(rec);
             val.set(Str::new(&text));
+            self.string.measure();
             len.set(val.size.get().min(text.len() as u32 + 1));
             rec.set_defined(true);
             rec.stamp();

@@ -104,6 +104,7 @@ impl PostedString {
 
     fn take_first_value(&self, rec: &Rec) {
         self.oval.set(self.string.measure());
+        self.oval.is_measured.set(true);
         self.olen.set(self.string.len.get());
         rec.set_defined(true);
     }
@@ -112,6 +113,7 @@ impl PostedString {
         let LongString { val, len, .. } = &self.string;
         let events = rec.reset_alarms() | self.posting.events(*len != self.olen || val.get() != self.oval.get());
         self.oval.set(val.get());
+        self.oval.is_measured.set(val.is_measured.get());
         rec.post_change(len, &self.olen, Events::CHANGE);
         rec.post(val, events);
     }
@@ -192,7 +194,8 @@ impl RecordSupport for Lso {
             rec.raise(Alarm::UDF, Severity::INVALID);
         }
         let is_allowed = self.invalid.allows(rec, &string.val, || _ = string.measure());
-        let status = if is_allowed { self.io.write(rec, &string.val)? } else { Ok(()) };
+        let write = || self.io.write_by(rec, string.val.want(), false, |_| Some(string.val.get().into()));
+        let status = if is_allowed { write()? } else { Ok(()) };
         self.io.stamp_output(rec);
         self.text.monitor(rec);
         Ok(status)
