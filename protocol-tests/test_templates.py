@@ -34,7 +34,7 @@ grecord(calcout, "$(P)tank$(N):twice") {
 SUBSTITUTIONS = {
     "sets": 'file tank.db {\n{N=1, DESC="a, b", ALARM=""}\n{N=2, UNITS=m, HIHI2=0x10}\n}\n',
     "pattern": 'file "tank.db" {\npattern {N DESC, GAIN}\n{1 "it\'s $(N)", 3}\n# {2}\n{3, ""}\n}\n',
-    "global": 'global {UNITS=cm}\nfile tank.db { {N=1} }\nglobal {UNITS=km, P=b:}\nfile "$(FILE)" { {N=2} {N=3, P=c:} }\n',
+    "global": 'global {UNITS=cm}\nfile tank.db { {N=1} }\nglobal {UNITS=m,P=b:}\nfile "$(FILE)" { {N=2} {N=3,P=c:}}\n',
 }
 MSI_ONLY = {
     "bare references": "file tank.db {\n{N=1, DESC=$(P)x@y, ALARM=}\npattern {N}\n{2}\npattern {GAIN, N}\n{5, 3}\n}\n",
