@@ -14,7 +14,7 @@ use std::sync::Arc;
 use crate::macros::starts_reference;
 use crate::scanner::Scanner;
 use crate::text::Text;
-use crate::{Diagnostic, Limits, Location, Macros, Source, Token, Word, near_miss};
+use crate::{Diagnostic, Limits, Location, Macros, Severity, Source, Token, Word, near_miss};
 
 /// One `{...}` of values: a template to load once.
 #[derive(Clone, Debug)]
@@ -79,7 +79,8 @@ impl<'t> Parser<'t, '_> {
                 b"pattern" => pattern = Some(self.list()?),
                 b"global" => self.global()?,
                 b"file" => {
-                    (self.visit)(Err(unclosed()));
+                    // msi lets the next `file` close a block, and Base's own tests rely on that.
+                    (self.visit)(Err(Diagnostic { severity: Severity::Warning, ..unclosed() }));
                     self.scanner.at = keyword.span().start;
                     break;
                 }

@@ -45,7 +45,7 @@ fn faults_name_their_cause() {
         ("file a { {x, y} }", "1:11 error", "need a `pattern`"),
         ("file a { {A=\"1} }", "1:13 error", "no closing quote"),
         ("file a { {A=1}", "1:6 error", "no closing `}`"),
-        ("file a { {A=1}\nfile b { {A=1} }", "1:6 error", "no closing `}`"),
+        ("file a { {A=1}\nfile b { {A=1} }", "1:6 warning", "no closing `}`"),
         ("File a { {A=1} }", "1:1 error", "write `file`"),
         ("pattern {A} {1}", "1:1 error", "name the template"),
     ] {
