@@ -101,11 +101,11 @@ impl Array {
         })
     }
 
-    /// Every element as a number. Unlike a lone string, an empty one in an array is not taken for 0.
+    /// Every element as a number. An empty string is 0.
     pub fn to_vec<T: Number>(&self) -> Result<Vec<T>, ConvertError> {
         with_elements!(self,
             numbers => Ok(numbers.iter().map(|number| number.cast()).collect()),
-            String(strings) => strings.iter().map(|text| T::parse(text)).collect())
+            String(strings) => strings.iter().map(|text| Value::String(text.clone()).to()).collect())
     }
 
     pub(crate) fn convert(&self, kind: Type, limit: usize, precision: i16) -> Result<Self, ConvertError> {

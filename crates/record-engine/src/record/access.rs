@@ -67,12 +67,14 @@ impl Rec<'_> {
             (Type::String, Value::Float(_) | Value::Double(_)) => value.to_str(self.precision(field))?,
             (Type::String, _) => value.to_str(0)?,
             _ if is_only_text => return Err(ConvertError::WrongType.into()),
+            (Type::Enum, Value::String(text)) if field.def.class == Class::LONG_TEXT && !text.is_empty() => {
+                return Ok(value);
+            }
             // Base answers 0 for the name of a state, and by mistake sets VAL to that state, which is not done here.
             (Type::Enum, Value::String(text)) => {
                 let is_name = self.this.body.labels().and_then(|labels| labels.find(text)).is_some();
                 return Ok(if is_name { 0 } else { self.find_state(text, false)? }.into());
             }
-            // A lone empty string counts as 0, but not one among several.
             (_, Value::Array(array)) if array.kind() == Type::String && array.len() == 1 => {
                 return self.present_text(channel, field, value.to_str(0)?.into(), kind);
             }
@@ -121,7 +123,14 @@ impl Rec<'_> {
                 value.to_array(Type::String, capacity as usize, self.precision(field))?.into()
             }
             (Class::Array(Type::Enum, _), _) if value.is_text() => return Err(ConvertError::WrongType),
-            (Class::Array(..), Value::String(text)) if text.is_empty() => return Err(ConvertError::NotANumber),
+            // Unlike a read or a put to a scalar, this does not take an empty string for 0.
+            (Class::Array(_, capacity), _) if value.is_text() => {
+                let texts = value.to_array(Type::String, capacity as usize, 0)?;
+                if texts.iter().any(|text| text == "".into()) {
+                    return Err(ConvertError::NotANumber);
+                }
+                texts.into()
+            }
             (Class::Array(..), _) => return field.cell.store(value),
             (_, Value::Array(array)) => {
                 return self.convert_and_store(field, class, &array.get(0).ok_or(ConvertError::Empty)?);
@@ -181,13 +190,13 @@ impl Rec<'_> {
             None if field.def.has(flag::RESCAN) => self.rescan(store),
             None => store(),
         };
-        if before.is_some_and(|before| !same(&before, &field.cell.load())) {
-            self.post_all(Events::PROPERTY);
-        }
         if self.rare.used().is_some_and(|rare| field.is(&rare.asg)) {
             self.db.tell_watchers();
         } else if is_special {
             self.this.body.special(self, field)?;
+        }
+        if before.is_some_and(|before| !same(&before, &field.cell.load())) {
+            self.post_all(Events::PROPERTY);
         }
         stored
     }

@@ -49,12 +49,18 @@ impl Field for Results {
             .into()
     }
 
-    /// As in Base, a put overwrites the oldest results and then counts as that many new ones.
+    /// As in Base, a put overwrites results and then counts as that many new ones. Where the ring does not start at its
+    /// first slot, Base turns a put of doubles by that much, where it should turn the ring.
     fn store(&self, value: &Value) -> Result<(), ConvertError> {
         let ring = &mut *self.0.borrow_mut();
         let (size, first) = (ring.slots.len(), ring.first());
         let values = value.to_array(Type::Double, size, 0)?.to_vec::<f64>()?;
-        values.iter().enumerate().for_each(|(nth, &value)| ring.slots[(first + nth) % size] = value);
+        let is_double =
+            matches!(value, Value::Double(_)) || matches!(value, Value::Array(a) if a.kind() == Type::Double);
+        for (nth, turned) in (0..values.len()).map(|nth| (nth, (first + nth) % size)) {
+            let (slot, source) = if is_double { (nth, turned) } else { (turned, nth) };
+            ring.slots[slot] = values.get(source).copied().unwrap_or_default();
+        }
         let moved = if ring.is_lifo { 0 } else { values.len() };
         (ring.offset, ring.used) = ((ring.offset + moved) % size.max(1), size.min(ring.used + values.len()));
         Ok(())
