@@ -12,8 +12,10 @@ use crate::check::Notes;
 use crate::commands::{self, Variables};
 use crate::console::Console;
 use crate::exit::Exit;
+use crate::limits::Limits;
 use crate::load::Load;
 use crate::options::Options;
+use crate::saving::Saving;
 use crate::shell::Shell;
 use crate::stages::{Hook, Stage};
 use crate::{Command, Moment, environment};
@@ -31,6 +33,7 @@ pub struct Ioc {
     /// Every load so far, in order.
     pub(crate) loads: Vec<Load>,
     pub(crate) access: Access,
+    pub(crate) saving: Saving,
     /// What only `check` keeps.
     pub(crate) notes: Option<Notes>,
     pub(crate) exit: Exit,
@@ -46,7 +49,8 @@ impl Ioc {
     /// An IOC for the arguments of the process, which exits here if they are wrong or ask for help.
     pub fn from_arguments() -> Ioc {
         let options = Options::from_arguments();
-        let mut engine = record_engine::Options::default();
+        let Limits { files, mut engine, .. } = Limits::default().with(&options.limits);
+        files.install();
         engine.simulate = options.simulate;
         let (db, exit, macros) = (Database::new(engine), Exit::default(), environment::inherited());
 
@@ -59,6 +63,7 @@ impl Ioc {
         });
         let commands = commands::all().map(|command| (command.name(), command)).collect();
         Ioc {
+            saving: Saving::new(&db),
             db,
             stage: Stage::Loading,
             starting: true,

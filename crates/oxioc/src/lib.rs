@@ -23,10 +23,12 @@ mod demo;
 mod environment;
 mod exit;
 mod ioc;
+mod limits;
 mod load;
 mod logging;
 mod options;
 mod program;
+mod saving;
 mod shell;
 mod stages;
 

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use clap::error::ErrorKind;
 use clap::{ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand};
 
+use crate::limits::Setting;
 use crate::logging::Logging;
 
 /// An EPICS IOC that takes softIoc's databases, scripts and flags.
@@ -82,6 +83,12 @@ pub(crate) struct Options {
     /// Run records whose device support is missing as soft records, and skip unknown record types and commands
     #[arg(long)]
     pub(crate) simulate: bool,
+    /// Keep the fields that autosaveFields info tags name in this directory, across restarts
+    #[arg(long, value_name = "DIR", value_parser = |text: &str| std::path::absolute(text))]
+    pub(crate) state_dir: Option<std::path::PathBuf>,
+    /// Change a limit, such as message_bytes=1G
+    #[arg(long = "limit", value_name = "NAME=VALUE", value_parser = Setting::parse)]
+    pub(crate) limits: Vec<Setting>,
     #[command(flatten)]
     pub(crate) logging: Logging,
     /// A start-up script

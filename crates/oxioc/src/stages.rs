@@ -11,6 +11,7 @@ use tokio::runtime::Handle;
 
 use crate::Ioc;
 use crate::console::counted;
+use crate::limits::Limits;
 use crate::logging::READY;
 use crate::shell::Flow;
 
@@ -69,12 +70,13 @@ impl Ioc {
         self.or_stop(|ioc| {
             let rules = ioc.read_rules()?;
             let variable = |name: &str| ioc.variable(name).map(|value| String::from_utf8_lossy(value).into_owned());
-            let config = ca_server::Config::from_variables(variable);
+            let mut config = ca_server::Config::from_variables(variable);
+            config.limits = Limits { server: config.limits, ..Limits::default() }.with(&ioc.options.limits).server;
             let sockets = Server::bind(config).context("cannot open the Channel Access ports")?;
             let client = ca_client::Client::new(ca_client::Config::from_variables(variable), Handle::current());
             ioc.db.set_link_provider(Arc::new(client));
             ioc.run_hooks(Moment::Init)?;
-            ioc.db.init();
+            ioc.init_with_saved_settings()?;
             rules.into_iter().for_each(|rules| ioc.db.set_access_rules(rules));
             ioc.stage = Stage::Built(sockets.into());
             Ok(())

@@ -25,6 +25,7 @@ pub(crate) fn all() -> impl Iterator<Item = Command> {
         fields::commands,
         reports::commands,
         access::commands,
+        crate::saving::commands,
         tuning::commands,
     ];
     groups.into_iter().flat_map(|group| group())
