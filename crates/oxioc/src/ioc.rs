@@ -14,6 +14,7 @@ use crate::console::Console;
 use crate::exit::Exit;
 use crate::limits::Limits;
 use crate::load::Load;
+use crate::monitoring::Status;
 use crate::options::Options;
 use crate::saving::Saving;
 use crate::shell::Shell;
@@ -36,6 +37,7 @@ pub struct Ioc {
     pub(crate) saving: Saving,
     /// What only `check` keeps.
     pub(crate) notes: Option<Notes>,
+    pub(crate) status: Arc<Status>,
     pub(crate) exit: Exit,
     pub(crate) embedded: Vec<Arc<Source>>,
     pub(crate) hooks: Vec<(Moment, Hook)>,
@@ -62,8 +64,10 @@ impl Ioc {
             Ok(0)
         });
         let commands = commands::all().map(|command| (command.name(), command)).collect();
+        let saving = Saving::new(&db);
         Ioc {
-            saving: Saving::new(&db),
+            status: Status::new(&db, &saving.autosave),
+            saving,
             db,
             stage: Stage::Loading,
             starting: true,

@@ -42,7 +42,7 @@ enum Origin {
 pub(crate) struct Findings {
     pub(crate) diagnostics: Vec<Diagnostic>,
     variables: Vec<String>,
-    notes: Option<Notes>,
+    pub(crate) notes: Option<Notes>,
 }
 
 impl Load {

@@ -1,12 +1,13 @@
 //! The command line.
 
 use std::ffi::OsString;
+use std::net::SocketAddr;
 use std::os::unix::ffi::OsStringExt;
-use std::path::{Path, PathBuf};
 
 use clap::error::ErrorKind;
 use clap::{ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand};
 
+use crate::errands::Errand;
 use crate::limits::Setting;
 use crate::logging::Logging;
 
@@ -34,12 +35,8 @@ enum Verb {
     },
     /// Serve a built-in database to try clients on
     Demo(Options),
-    /// Write the C headers that subroutines compile against
-    Headers {
-        /// Where to write them
-        #[arg(value_name = "DIR")]
-        directory: PathBuf,
-    },
+    #[command(flatten)]
+    Errand(Errand),
 }
 
 /// What the program was asked to do.
@@ -56,7 +53,7 @@ pub(crate) enum Task {
 /// The flags, which every task takes.
 #[derive(Args, Clone, Default)]
 pub(crate) struct Options {
-    /// Start no shell: serve until SIGTERM or SIGINT
+    /// Start no shell: serve until SIGTERM or SIGINT, and reload on SIGHUP
     #[arg(short = 'S')]
     pub(crate) no_shell: bool,
     /// Start a shell, which is the default
@@ -89,6 +86,9 @@ pub(crate) struct Options {
     /// Change a limit, such as message_bytes=1G
     #[arg(long = "limit", value_name = "NAME=VALUE", value_parser = Setting::parse)]
     pub(crate) limits: Vec<Setting>,
+    /// Serve /healthz, /readyz and /metrics at an address such as 127.0.0.1:8080
+    #[arg(long, value_name = "ADDRESS")]
+    pub(crate) http: Option<SocketAddr>,
     #[command(flatten)]
     pub(crate) logging: Logging,
     /// A start-up script
@@ -128,7 +128,7 @@ impl Options {
         let line = CommandLine::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
         let (task, options) = match line.verb {
             None => (Task::Serve, line.options),
-            Some(Verb::Headers { directory }) => write_headers(&directory),
+            Some(Verb::Errand(errand)) => errand.run(CommandLine::command()),
             Some(Verb::Demo(options)) => (Task::Demo, options),
             Some(Verb::Check { json, options }) => (Task::Check { json }, options),
         };
@@ -143,12 +143,6 @@ impl Options {
     pub(crate) fn checking(&self) -> bool {
         matches!(self.task, Task::Check { .. })
     }
-}
-
-fn write_headers(directory: &Path) -> ! {
-    let written = c_routines::write_headers(directory);
-    let written = written.inspect_err(|error| eprintln!("error: cannot write to `{}`: {error}", directory.display()));
-    std::process::exit(written.is_err().into())
 }
 
 fn steps(matches: &ArgMatches) -> Vec<(Flag, Vec<u8>)> {

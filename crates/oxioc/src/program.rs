@@ -1,8 +1,9 @@
-//! The life of the process: the flags, the script, the prompt, and the signals that end it.
+//! The life of the process: the flags, the script, the prompt, and the signals.
 
 use std::os::unix::ffi::OsStrExt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
+use std::sync::mpsc;
 use std::{process, thread};
 
 use anyhow::{Result, bail};
@@ -13,6 +14,7 @@ use tokio::runtime;
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::load::{Kind, Load};
+use crate::monitoring::http;
 use crate::options::{Flag, Task};
 use crate::shell::prompt;
 use crate::{Ioc, Moment, demo, environment};
@@ -42,7 +44,7 @@ impl Ioc {
         }
         let exit = self.exit.clone();
         exit.now(self.serve(loads).unwrap_or_else(|error| {
-            tracing::error!("cannot start: {error}");
+            tracing::error!("cannot start: {error:#}");
             DID_NOT_START
         }))
     }
@@ -54,22 +56,33 @@ impl Ioc {
         let signals = runtime::Builder::new_current_thread().enable_io().build()?;
         let listen = |kind| signals.block_on(async { signal(kind) });
         let (mut terminate, mut interrupt) = (listen(SignalKind::terminate())?, listen(SignalKind::interrupt())?);
+        let mut hangup = listen(SignalKind::hangup())?;
+        self.options.http.into_iter().try_for_each(|address| http::serve(address, self.status.clone()))?;
         let network = runtime::Builder::new_multi_thread().thread_name("CA").enable_all().build()?;
 
         // Neither is ever dropped: that would wait for threads that may be stuck, and the process is ending.
         let (exit, network, ioc) =
-            (self.exit.clone(), Box::leak(Box::new(network)), &*Box::leak(Mutex::new(self).into()));
+            (self.exit.clone(), &*Box::leak(Box::new(network)), &*Box::leak(Mutex::new(self).into()));
         let ending = exit.clone();
         thread::Builder::new().name("iocsh".into()).stack_size(STACK_SIZE).spawn(move || {
             let _context = network.enter();
             let status = catch_unwind(AssertUnwindSafe(|| start_and_interact(ioc, loads)));
             status.unwrap_or(Some(DID_NOT_START)).into_iter().for_each(|status| ending.request(status));
         })?;
+        // Signals that come during a reload are answered by one more.
+        let (reload, reloads) = mpsc::sync_channel(1);
+        thread::Builder::new().name("reload".into()).stack_size(STACK_SIZE).spawn(move || {
+            let _context = network.enter();
+            reloads.iter().for_each(|()| ioc.lock().reload_and_log());
+        })?;
         Ok(signals.block_on(async {
-            tokio::select! {
-                status = exit.requested() => status,
-                _ = terminate.recv() => 0,
-                _ = interrupt.recv() => 0,
+            loop {
+                tokio::select! {
+                    status = exit.requested() => break status,
+                    _ = terminate.recv() => break 0,
+                    _ = interrupt.recv() => break 0,
+                    _ = hangup.recv() => reload.try_send(()).unwrap_or_default(),
+                }
             }
         }))
     }

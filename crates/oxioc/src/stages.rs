@@ -33,7 +33,7 @@ pub(crate) enum Stage {
     Loading,
     /// The records are initialised, but nothing scans and no client is answered.
     Built(Box<Sockets>),
-    Serving(Server),
+    Serving(Arc<Server>),
     /// `check` has come past `iocInit`.
     Checked,
 }
@@ -43,7 +43,7 @@ impl Ioc {
         matches!(self.stage, Stage::Loading)
     }
 
-    pub(crate) fn server(&self) -> Result<&Server> {
+    pub(crate) fn server(&self) -> Result<&Arc<Server>> {
         let Stage::Serving(server) = &self.stage else { bail!("this works only after iocInit") };
         Ok(server)
     }
@@ -99,7 +99,8 @@ impl Ioc {
             }
             Stage::Built(sockets) => self.or_stop(|ioc| {
                 ioc.db.run();
-                ioc.stage = Stage::Serving(sockets.serve(ioc.db.clone()).context("cannot serve Channel Access")?);
+                ioc.stage =
+                    Stage::Serving(sockets.serve(ioc.db.clone()).context("cannot serve Channel Access")?.into());
                 tracing::info!("iocRun: All initialization complete");
                 ioc.run_hooks(Moment::Running)
             })?,
@@ -131,6 +132,7 @@ impl Ioc {
         let Ok(server) = self.server() else { return };
         let (records, port, errors) = (self.db.records().len(), server.port(), self.console.errors);
         let faults = if errors > 0 { format!(", after {}", counted(errors, "error")) } else { String::new() };
+        self.status.note_ready(server);
         tracing::info!(target: READY, "ready: {records} records on port {port}{faults}");
     }
 

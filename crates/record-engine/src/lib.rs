@@ -17,6 +17,7 @@
 //! # Ok::<(), record_engine::Error>(())
 //! ```
 
+mod census;
 mod channel;
 mod database;
 mod definitions;
@@ -42,6 +43,7 @@ mod scheduler;
 mod security;
 mod startup;
 
+pub use census::Census;
 pub use channel::Channel;
 pub use database::{Database, Options};
 pub use devices::{DeviceSupport, Request};

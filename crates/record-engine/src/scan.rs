@@ -164,7 +164,8 @@ impl Database {
         }
     }
 
-    pub(crate) fn is_running(&self) -> bool {
+    /// Whether records scan: after [`Database::run`], and not during a pause.
+    pub fn is_running(&self) -> bool {
         self.running.load(Ordering::Relaxed)
     }
 

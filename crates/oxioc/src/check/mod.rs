@@ -9,6 +9,7 @@ use std::io::{Write, stderr, stdout};
 use db_value::Str;
 use ioc_files::Token;
 use ioc_files::db::Item;
+use record_engine::Database;
 use serde_json::json;
 
 use crate::Ioc;
@@ -39,17 +40,22 @@ impl Notes {
 }
 
 impl Ioc {
+    /// Reports what is likely wrong in the records of `db`.
+    pub(crate) fn review(&mut self, db: &Database, notes: &Notes) {
+        let mut faults = records::review(db, notes, self.access.accepted.as_ref());
+        faults.sort_by_cached_key(|fault| {
+            fault.location.as_ref().map(|at| (at.source().name().to_owned(), at.span().start))
+        });
+        _ = self.report_once_each(faults);
+    }
+
     /// Reports what is likely wrong, sums up, and returns the status to exit with.
     pub(crate) fn finish_check(&mut self) -> i32 {
         if self.is_loading() {
             self.build().unwrap_or_else(|error| self.report(error));
         }
         let notes = self.notes.take().unwrap_or_default();
-        let mut faults = records::review(&self.db, &notes, self.access.accepted.as_ref());
-        faults.sort_by_cached_key(|fault| {
-            fault.location.as_ref().map(|at| (at.source().name().to_owned(), at.span().start))
-        });
-        _ = self.report_once_each(faults);
+        self.review(&self.db.clone(), &notes);
 
         let (errors, warnings) = (self.console.errors, self.console.warnings);
         _ = match &self.console.form {

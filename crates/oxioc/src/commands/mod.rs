@@ -21,6 +21,7 @@ pub(crate) fn all() -> impl Iterator<Item = Command> {
         scripting::commands,
         start_up::commands,
         routines::commands,
+        crate::reload::commands,
         lists::commands,
         fields::commands,
         reports::commands,

@@ -1,0 +1,51 @@
+//! The subcommands that do one small job and involve no IOC.
+
+use std::io::{Write, stderr, stdout};
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use clap::{Command, Subcommand};
+use clap_complete::Shell;
+
+use crate::monitoring::http;
+
+#[derive(Subcommand)]
+pub(crate) enum Errand {
+    /// Write the C headers that subroutines compile against
+    Headers {
+        /// Where to write them
+        #[arg(value_name = "DIR")]
+        directory: PathBuf,
+    },
+    /// Ask a running IOC for its /healthz, and exit with status 0 if all is well
+    Health {
+        /// What the IOC was given after --http
+        address: SocketAddr,
+    },
+    /// Print the completions of these flags for a shell
+    Completions { shell: Shell },
+    /// Print the man page
+    Manual,
+}
+
+impl Errand {
+    /// Does the job, and ends the process. `flags` is the whole command line's definition.
+    pub(crate) fn run(self, flags: Command) -> ! {
+        let outcome = self.attempt(flags).inspect_err(|error| _ = writeln!(stderr(), "error: {error:#}"));
+        std::process::exit(outcome.is_err().into())
+    }
+
+    fn attempt(self, mut flags: Command) -> Result<()> {
+        // The generators panic if their output fails, so they write to memory.
+        let mut text = Vec::new();
+        match self {
+            Errand::Headers { directory } => c_routines::write_headers(&directory)
+                .with_context(|| format!("cannot write to `{}`", directory.display()))?,
+            Errand::Health { address } => http::ask_health(address)?,
+            Errand::Completions { shell } => clap_complete::generate(shell, &mut flags, "oxioc", &mut text),
+            Errand::Manual => clap_mangen::Man::new(flags).render(&mut text)?,
+        }
+        Ok(stdout().write_all(&text)?)
+    }
+}

@@ -1,0 +1,84 @@
+//! What supervisors see of an IOC: its health, its readiness and its metrics.
+
+pub(crate) mod http;
+mod metrics;
+
+use std::io;
+use std::os::linux::net::SocketAddrExt;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::net::{SocketAddr, UnixDatagram};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, SystemTime};
+
+use autosave::Autosave;
+use ca_server::Server;
+use parking_lot::Mutex;
+use record_engine::Database;
+
+/// A scan whose pass is this late is stuck.
+const STUCK: Duration = Duration::from_secs(10);
+
+/// All of this can be read while the shell, a reload or a routine is stuck.
+pub(crate) struct Status {
+    db: Database,
+    autosave: Autosave,
+    /// Set when start-up is over.
+    server: OnceLock<Arc<Server>>,
+    reloads: Mutex<Reloads>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Reloads {
+    applied: u64,
+    refused: u64,
+    /// When the last one ended, whether it was applied, and how long it took.
+    last: Option<(SystemTime, bool, Duration)>,
+}
+
+impl Status {
+    pub(crate) fn new(db: &Database, autosave: &Autosave) -> Arc<Status> {
+        Arc::new(Status {
+            db: db.clone(),
+            autosave: autosave.clone(),
+            server: OnceLock::new(),
+            reloads: Mutex::default(),
+        })
+    }
+
+    pub(crate) fn note_ready(&self, server: &Arc<Server>) {
+        self.server.get_or_init(|| server.clone());
+        notify_systemd().unwrap_or_else(|error| tracing::warn!("cannot tell systemd that the IOC is ready: {error}"));
+    }
+
+    pub(crate) fn note_reload(&self, is_applied: bool, took: Duration) {
+        let mut reloads = self.reloads.lock();
+        *(if is_applied { &mut reloads.applied } else { &mut reloads.refused }) += 1;
+        reloads.last = Some((SystemTime::now(), is_applied, took));
+    }
+
+    /// Why clients should not be sent here, if they should not.
+    fn readiness(&self) -> Result<(), String> {
+        self.server.get().ok_or("starting")?;
+        if self.db.is_running() { Ok(()) } else { Err("paused".into()) }
+    }
+
+    /// Why the IOC needs a restart, if it does.
+    fn health(&self) -> Result<(), String> {
+        let mut periods = self.server.get().into_iter().flat_map(|_| self.db.periods());
+        match periods.find(|period| period.overdue > STUCK && !period.records.is_empty()) {
+            Some(period) => {
+                Err(format!("the `{}` scan is stuck, and {} s late", period.name, period.overdue.as_secs()))
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+fn notify_systemd() -> io::Result<()> {
+    let Some(socket) = std::env::var_os("NOTIFY_SOCKET") else { return Ok(()) };
+    let address = match socket.as_bytes() {
+        [b'@', name @ ..] => SocketAddr::from_abstract_name(name),
+        _ => SocketAddr::from_pathname(&socket),
+    };
+    UnixDatagram::unbound()?.send_to_addr(b"READY=1", &address?).map(drop)
+}

@@ -1,0 +1,89 @@
+//! SIGHUP and `dbReload`: the loads of start-up are repeated, and the difference is applied if nothing is at fault.
+
+use std::io::Write;
+use std::mem;
+use std::time::Instant;
+
+use anyhow::{Result, bail, ensure};
+use ioc_files::Diagnostic;
+use record_engine::{AccessRules, Changes, Database};
+
+use crate::check::Notes;
+use crate::load::Findings;
+use crate::{Call, Command, Ioc};
+
+/// The most records that one reload names in the log.
+const MOST_LOGGED: usize = 100;
+
+pub(crate) fn commands() -> Vec<Command> {
+    let help = "Reads the databases and access rules again, and applies what has changed. `-n` only shows it.";
+    vec![Command::new("dbReload [-n]", help, db_reload)]
+}
+
+fn db_reload(call: &mut Call<'_>) -> Result<()> {
+    let (changes, outcome) = match call.bytes(0) {
+        b"" => (call.ioc.reload()?, "reloaded"),
+        b"-n" | b"--dry-run" => (call.ioc.foresee()?, "dry run"),
+        _ => bail!(call.error(0, "the only option is `-n`, for a dry run")),
+    };
+    details(&changes).try_for_each(|line| writeln!(call, "{line}"))?;
+    Ok(writeln!(call, "{outcome}: {}", summary(&changes))?)
+}
+
+impl Ioc {
+    /// What SIGHUP does.
+    pub(crate) fn reload_and_log(&mut self) {
+        match self.reload() {
+            Ok(changes) => {
+                details(&changes).take(MOST_LOGGED).for_each(|line| tracing::info!("{line}"));
+                tracing::info!("reloaded: {}", summary(&changes));
+            }
+            Err(error) => self.report(error),
+        }
+    }
+
+    fn reload(&mut self) -> Result<Changes> {
+        let (started, accepted) = (Instant::now(), self.access.accepted.clone());
+        let changes = self.read_again().inspect_err(|_| self.access.accepted = accepted).map(|(fresh, rules)| {
+            let changes = self.reload_with_saved_settings(fresh);
+            rules.into_iter().for_each(|rules| self.db.set_access_rules(rules));
+            changes
+        });
+        self.status.note_reload(changes.is_ok(), started.elapsed());
+        changes
+    }
+
+    fn foresee(&mut self) -> Result<Changes> {
+        let accepted = self.access.accepted.clone();
+        let read = self.read_again();
+        self.access.accepted = accepted;
+        Ok(self.db.compare(&read?.0))
+    }
+
+    /// Reads every file, and reports what `oxioc check` would.
+    fn read_again(&mut self) -> Result<(Database, Option<AccessRules>)> {
+        self.server()?;
+        let (fresh, errors, mut findings) = (self.db.blank(), self.console.errors, Findings::default());
+        findings.notes = Some(Notes::default());
+        for load in self.loads.clone() {
+            load.apply(&fresh, &mut findings);
+            _ = self.report_once_each(mem::take(&mut findings.diagnostics));
+        }
+        let rules = self.read_rules().map_err(|error| self.report(error)).unwrap_or_default();
+        self.review(&fresh, &findings.notes.unwrap_or_default());
+        let refusal = Diagnostic::error("nothing was reloaded").help("the IOC runs on as it was");
+        ensure!(self.console.errors == errors, refusal);
+        Ok((fresh, rules))
+    }
+}
+
+fn details(Changes { added, changed, replaced, removed, .. }: &Changes) -> impl Iterator<Item = String> {
+    let whole = [("added", added), ("replaced", replaced), ("removed", removed)];
+    let whole = whole.into_iter().flat_map(|(what, names)| names.iter().map(move |name| format!("{what} {name}")));
+    whole.chain(changed.iter().map(|(name, fields)| format!("changed {name}: {}", fields.join(" "))))
+}
+
+fn summary(changes: &Changes) -> String {
+    let [added, replaced, removed] = [&changes.added, &changes.replaced, &changes.removed].map(Vec::len);
+    format!("{added} added, {} changed, {replaced} replaced, {removed} removed", changes.changed.len())
+}
