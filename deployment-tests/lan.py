@@ -53,15 +53,15 @@ class Host:
 
 class Lan:
     def __init__(self, folder: Path, cleanup: ExitStack) -> None:
-        self._new_host = lambda: Host(folder, cleanup)
-        self._switch = self._new_host()
+        self._folder, self._cleanup = folder, cleanup
+        self._switch = Host(folder, cleanup)
         self._numbers = itertools.count(1)
         for subnet in SUBNETS:
             self._switch.ip(f"link add name bridge-{subnet} up type bridge")
 
     def host(self, subnets: str = "a") -> Host:
         """A host on each of these subnets. The first to be made has the address 1 there, and so on."""
-        host, number = self._new_host(), next(self._numbers)
+        host, number = Host(self._folder, self._cleanup), next(self._numbers)
         for subnet in subnets:
             self._switch.ip(f"link add name {subnet}{host.pid} up type veth peer name eth-{subnet} netns {host.pid}")
             self.plug(host, subnet)

@@ -160,7 +160,7 @@ def test_systemd_is_told_when_clients_are_served(new_ioc, tmp_path, is_abstract)
 
 
 def test_the_log_can_be_filtered_json(new_ioc):
-    ioc = new_ioc().serve(PLANT, "--log", "warn", "--log-format", "json")
+    ioc = new_ioc().serve(PLANT, "--log", "error", "--log-format", "json")
     ioc.write("test.db", "nonsense")
     ioc.process.signal(signal.SIGHUP)
     ioc.process.wait_for("nothing was reloaded")

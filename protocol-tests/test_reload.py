@@ -97,7 +97,7 @@ def test_a_fault_in_any_file_changes_nothing_and_is_reported_as_check_does(new_i
     sound = {"test.acf": READ_ONLY, "test.db": record("ao", "kept", EGU="mm"), "other.db": record("ai", "other")}
     for file, first in (sound | {"test.acf": OPEN, "test.db": KEPT}).items():
         ioc.write(file, first)
-    circuit = ioc.run("-S", *arguments, probe="kept").circuit()
+    circuit = ioc.run("-S", "--log", "record_engine=error", *arguments, probe="kept").circuit()
     for file, second in (sound | {name: text}).items():
         ioc.write(file, second) if second is not None else (ioc.folder / file).unlink()
 
