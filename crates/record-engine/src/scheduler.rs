@@ -206,11 +206,16 @@ impl Database {
 
     /// Moves a simulated clock on, and runs all that falls due on this thread. With the real clock it does nothing.
     pub fn advance(&self, time: Duration) {
+        self.advance_at_most(time, usize::MAX);
+    }
+
+    /// As [`Database::advance`], but leaves all after the first `jobs` for later. A loop of CP links never runs out.
+    pub fn advance_at_most(&self, time: Duration, jobs: usize) {
         let Some(clock) = &self.scheduler.simulated else { return };
         let end = self.uptime() + time;
         let next = |(jobs, _): &(Mutex<Jobs>, Condvar)| jobs.lock().waiting.keys().next().map_or(FOR_EVER, |t| t.0);
-        while let Some(queue) = self.scheduler.queues.iter().min_by_key(|queue| next(queue)).filter(|q| next(q) <= end)
-        {
+        let earliest = || self.scheduler.queues.iter().min_by_key(|queue| next(queue)).filter(|q| next(q) <= end);
+        for queue in std::iter::from_fn(earliest).take(jobs) {
             let Some(((due, _), job)) = queue.0.lock().waiting.pop_first() else { continue };
             clock.fetch_max(due.as_nanos() as u64, Ordering::Relaxed);
             job(self);

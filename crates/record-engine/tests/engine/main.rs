@@ -1,9 +1,11 @@
 //! The engine with no network, on a simulated clock.
 
 mod alarms;
+mod any_input;
 mod devices;
 mod filters;
 mod harness;
+mod hostile;
 mod links;
 mod loading;
 mod puts;
