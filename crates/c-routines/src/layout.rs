@@ -127,7 +127,9 @@ impl Layout {
                 Kind::Pointer(pattern) => pattern.into(),
                 Kind::Array => "void *@".into(),
             };
-            format!("    {};\n", pattern.replace('@', &member.field.to_lowercase()))
+            // `not` is a word of C++, so Base leaves that member in capitals.
+            let name = if member.field == "NOT" { "NOT".into() } else { member.field.to_lowercase() };
+            format!("    {};\n", pattern.replace('@', &name))
         };
         format!("typedef struct {name} {{\n{}}} {name};\n", self.members.iter().map(declare).collect::<String>())
     }
