@@ -81,7 +81,8 @@ pub fn saved_file(text: &[u8]) {
     db.run();
     // An include could name a device that never ends.
     if !text.contains(&b'/') {
-        let request = Request { name: path, macros: b"P=p".into(), directories: vec![FOLDER.path().into()], from: None };
+        let request =
+            Request { name: path, macros: b"P=p".into(), directories: vec![FOLDER.path().into()], from: None };
         request.check(&db).unwrap_or_else(|fault| vec![fault]).into_iter().for_each(report);
     }
 }

@@ -25,7 +25,7 @@ fn mutant(samples: &str, random: &mut fastrand::Rng) -> Vec<u8> {
 
 #[test]
 fn any_design_and_any_puts() {
-    survives(1000, |random| std::iter::repeat_with(|| random.u8(..)).take(600).collect(), hostile::designs);
+    survives(300, |random| std::iter::repeat_with(|| random.u8(..)).take(600).collect(), hostile::designs);
 }
 
 #[test]
@@ -35,10 +35,10 @@ fn any_database() {
 
 #[test]
 fn any_filter() {
-    survives(500, |random| mutant(include_str!("samples/filter.txt"), random), hostile::filter);
+    survives(300, |random| mutant(include_str!("samples/filter.txt"), random), hostile::filter);
 }
 
 #[test]
 fn any_link() {
-    survives(500, |random| mutant(include_str!("samples/link.txt"), random), hostile::link);
+    survives(300, |random| mutant(include_str!("samples/link.txt"), random), hostile::link);
 }

@@ -33,12 +33,13 @@ impl Choices<'_> {
     /// A record's name and one of its fields.
     fn field(&mut self, types: &[&str]) -> (String, &'static str) {
         let index = self.byte() % types.len();
-        let fields = field_names(types[index]);
-        // The common fields come first, and would crowd out those that differ from type to type.
+        // TPRO would flood the output.
+        let fields = field_names(types[index]).filter(|&field| field != "TPRO");
         let field = match self.byte() % 8 {
             0 => "VAL",
             1 | 2 => self.one(fields),
-            _ => self.one(fields.filter(|field| field == &"VAL" || !field_names("event").any(|other| other == *field))),
+            // The common fields come before VAL, and would crowd out those that differ from type to type.
+            _ => self.one(fields.skip(field_names("fanout").take_while(|&field| field != "VAL").count() - 1)),
         };
         (format!("r{index}"), field)
     }
@@ -112,7 +113,8 @@ fn put(db: &Database, name: &[u8], value: Value) {
 
 /// Writes to the first records and has them process.
 fn exercise(db: &Database) {
-    let names: Vec<Str> = db.records().iter().take(8).flat_map(|&id| db.lock(id)?.with(|record| record.name())).collect();
+    let names: Vec<Str> =
+        db.records().iter().take(8).flat_map(|&id| db.lock(id)?.with(|record| record.name())).collect();
     names.iter().for_each(|name| watch(db, name));
     for value in [1.0.into(), Array::from(vec![-3e9, f64::NAN, 2.0]).into(), Value::from("1")] {
         for name in &names {
