@@ -29,6 +29,8 @@ impl Default for Backups {
 }
 
 const MOST_SEQUENCE_FILES: usize = 10;
+/// How far the twin may fall behind while changes keep coming, which then need not wait for it.
+const TWIN_LAG: Duration = Duration::from_secs(10);
 
 pub(crate) struct SaveFile {
     path: PathBuf,
@@ -38,6 +40,9 @@ pub(crate) struct SaveFile {
     unread: Vec<PathBuf>,
     /// The good file as it was found, until it has been backed up.
     found: Option<Vec<u8>>,
+    /// What the file holds and its twin, `NAME.savB`, does not yet.
+    for_twin: Option<Vec<u8>>,
+    last_twin: Option<Instant>,
     last_in_sequence: Instant,
 }
 
@@ -57,13 +62,21 @@ fn suffixed(path: &Path, suffix: &str) -> PathBuf {
     name.into()
 }
 
-fn modified(path: &PathBuf) -> Option<SystemTime> {
+fn modified(path: &Path) -> Option<SystemTime> {
     path.metadata().and_then(|metadata| metadata.modified()).ok()
 }
 
 impl SaveFile {
     pub(crate) fn new(path: PathBuf) -> Self {
-        Self { path, lock: None, unread: Vec::new(), found: None, last_in_sequence: Instant::now() }
+        Self {
+            path,
+            lock: None,
+            unread: Vec::new(),
+            found: None,
+            for_twin: None,
+            last_twin: None,
+            last_in_sequence: Instant::now(),
+        }
     }
 
     fn sequence(&self, length: usize) -> Vec<PathBuf> {
@@ -120,8 +133,8 @@ impl SaveFile {
         Ok(())
     }
 
-    /// Replaces the file and then its twin, so that at any moment one of them is whole and either can be lost.
-    pub(crate) fn write(&mut self, file: &[u8], backups: Option<Backups>) -> io::Result<()> {
+    /// Replaces the file. A write that `is_hurried` may leave the twin to [`SaveFile::write_twin`].
+    pub(crate) fn write(&mut self, file: &[u8], backups: Option<Backups>, is_hurried: bool) -> io::Result<()> {
         self.claim()?;
         while let Some(path) = self.unread.last() {
             set_aside(path)?;
@@ -135,14 +148,24 @@ impl SaveFile {
         }
         self.found = None;
         self.replace(&self.path, file)?;
-        self.replace(&suffixed(&self.path, "B"), file)?;
+        self.for_twin = Some(file.into());
+        if !is_hurried || self.last_twin.is_none_or(|last| last.elapsed() >= TWIN_LAG) {
+            self.write_twin()?;
+        }
         if let Some(backups) = backups.filter(|backups| self.last_in_sequence.elapsed() >= backups.sequence_period)
-            && let Some(oldest) = self.sequence(backups.sequence_files).into_iter().min_by_key(modified)
+            && let Some(oldest) = self.sequence(backups.sequence_files).into_iter().min_by_key(|path| modified(path))
         {
             self.replace(&oldest, file)?;
             self.last_in_sequence = Instant::now();
         }
         Ok(())
+    }
+
+    /// Brings the twin up to date, so that either file can be lost.
+    pub(crate) fn write_twin(&mut self) -> io::Result<()> {
+        let Some(file) = self.for_twin.take() else { return Ok(()) };
+        self.last_twin = Some(Instant::now());
+        self.replace(&suffixed(&self.path, "B"), &file)
     }
 
     fn replace(&self, path: &Path, bytes: &[u8]) -> io::Result<()> {

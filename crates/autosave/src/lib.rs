@@ -69,9 +69,10 @@ impl Set {
 
     fn follow(&self, db: &Database) -> Result<(), Diagnostic> {
         match &self.request {
-            Some(request) => request.read(db).map(|(pvs, _)| self.store.table.lock().follow(db, pvs)),
-            None => Ok(self.store.table.lock().follow_tags(db)),
+            Some(request) => request.read(db).map(|(pvs, _)| self.store.table.lock().follow(db, pvs))?,
+            None => self.store.table.lock().follow_tags(db),
         }
+        Ok(())
     }
 
     fn start(&mut self, db: &Database) -> Result<(), Diagnostic> {
@@ -203,7 +204,8 @@ impl Autosave {
         // Side by side, so that one disk that hangs does not use up the time of the others.
         std::thread::scope(|scope| {
             for set in sets.iter().filter(|set| matches!(set.trigger, Trigger::Change(_) | Trigger::Period(_))) {
-                let save = || _ = set.store.save(&self.db, false);
+                // The second time is for the twin.
+                let save = || (0..2).for_each(|_| _ = set.store.save(&self.db, false));
                 std::thread::Builder::new().spawn_scoped(scope, save).map_or_else(|_| save(), drop);
             }
         });

@@ -107,15 +107,19 @@ impl Store {
     pub(crate) fn save(&self, db: &Database, always: bool) -> io::Result<()> {
         let (mut file, mut table) = (self.file.lock(), self.table.lock());
         table.update(db);
-        if !std::mem::take(&mut table.is_dirty) && !always {
-            return Ok(());
-        }
-        let (text, values) = (crate::format::render(table.values(), &disk::stamp()), table.values().count());
+        let is_due = std::mem::take(&mut table.is_dirty) || always;
+        let text = is_due.then(|| (crate::format::render(table.values(), &disk::stamp()), table.values().count()));
         drop(table);
         let backups = *self.backups.lock();
-        // The last good file is worth more than one that the next start would refuse.
-        let written =
-            if text.len() > Limits::current().file_size { Err(disk::too_large()) } else { file.write(&text, backups) };
+        let (written, values) = match text {
+            // The last good file is worth more than one that the next start would refuse.
+            Some((text, _)) if text.len() > Limits::current().file_size => (Err(disk::too_large()), 0),
+            Some((text, values)) => (file.write(&text, backups, !always), values),
+            None => match file.write_twin() {
+                Ok(()) => return Ok(()),
+                failed => (failed, 0),
+            },
+        };
         self.table.lock().is_dirty |= written.is_err();
         self.note(written.as_ref().err(), values);
         written

@@ -24,7 +24,7 @@ impl Patience {
     pub(crate) fn look<R>(&mut self, db: &Database, id: RecordId, look: impl FnOnce(&Record) -> R) -> Option<R> {
         let activity = db.activity(id);
         let is_stuck = self.stuck.contains(&activity) || self.stuck_before.contains(&activity);
-        let guard = db.try_lock(id, if is_stuck { Duration::ZERO } else { Self::WAIT });
+        let guard = db.peek(id, if is_stuck { Duration::ZERO } else { Self::WAIT });
         if guard.is_none() {
             self.stuck.extend([activity, db.activity(id)]);
         }

@@ -138,11 +138,10 @@ pub(crate) fn commands() -> Vec<Command> {
         }),
         Command::new("save_restoreSet_status_prefix PREFIX", "Names the records that show how saving goes.", |call| {
             let is_first = call.ioc.saving.status_prefix.replace(call.bytes(0).into()).is_none();
-            let is_due = is_first && call.ioc.server().is_ok();
-            Ok(if is_due {
-                call.ioc.saving.autosave.show_status(call.bytes(0))?
-            } else {
-            })
+            if is_first && call.ioc.server().is_ok() {
+                call.ioc.saving.autosave.show_status(call.bytes(0))?;
+            }
+            Ok(())
         }),
     ];
     let others = [

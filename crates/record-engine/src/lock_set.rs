@@ -106,14 +106,19 @@ impl Database {
         self.lock_by(id, 1, wait_for).ok_or(Error::NoRecord)
     }
 
-    /// Locks a record's lock set to look at it, unless it stays busy for `patience`. This is not [`Database::activity`].
+    /// Locks a record's lock set, unless it stays busy for `patience`.
     pub fn try_lock(&self, id: RecordId, patience: Duration) -> Option<RecordGuard<'_>> {
+        self.lock_by(id, 1, |node| node.set.try_lock_for(patience))
+    }
+
+    /// As [`Database::try_lock`] for a caller that changes nothing: it does not count as [`Database::activity`].
+    pub fn peek(&self, id: RecordId, patience: Duration) -> Option<RecordGuard<'_>> {
         self.lock_by(id, 0, |node| node.set.try_lock_for(patience))
     }
 
     /// A mark that the records of a lock set share, and that changes whenever the set is locked. It never waits.
     ///
-    /// While the mark is what it was under [`Database::try_lock`], no field of the record has changed.
+    /// While the mark is what it was under [`Database::peek`], no field of the record has changed.
     pub fn activity(&self, id: RecordId) -> u64 {
         let node = |index: u32| self.sets.nodes.get(index as usize);
         let home = node(id.index).map_or(0, |node| node.place.load(Ordering::Acquire) >> 32);

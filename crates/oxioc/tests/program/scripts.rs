@@ -91,7 +91,10 @@ fn rules_can_be_read_again_and_bad_ones_change_nothing() {
 
 #[test]
 fn every_command_is_in_the_manual() {
-    let (help, manual) = (Folder::new().run("", "help *"), include_str!("../../../../docs/shell.md"));
+    let (help, manual) = (
+        Folder::new().run("", "help *"),
+        concat!(include_str!("../../../../docs/shell.md"), include_str!("../../../../docs/autosave.md")),
+    );
     let usages: Vec<_> = help.clean().lines().filter(|line| !line.starts_with(' ')).collect();
     assert!(usages.contains(&"dbpf PV VALUE"));
     let names = usages.iter().map(|usage| usage.split(' ').next().unwrap());
