@@ -68,4 +68,5 @@ if __name__ == "__main__":
         ages = kill_repeatedly(server, count)
     print(f"{count} kills, and every restart loaded.")
     print(f"Age of the oldest put lost: median {statistics.median(ages):.2f} s, worst {max(ages):.2f} s")
+    print(f"Kills that lost a put older than {PROMISED_SECONDS} s: {sum(age > PROMISED_SECONDS for age in ages)}")
     sys.exit(max(ages) > PROMISED_SECONDS)

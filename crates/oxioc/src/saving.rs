@@ -70,6 +70,17 @@ impl Ioc {
         Ok(status_prefix.iter().try_for_each(|prefix| autosave.show_status(prefix))?)
     }
 
+    /// A put that was acknowledged during the last save would be lost. Exit hooks run in reverse, so this one is first.
+    pub(crate) fn close_before_the_last_save(&self) -> Result<()> {
+        let (server, autosave) = (self.server()?.clone(), self.saving.autosave.clone());
+        self.at_exit(move || {
+            if !autosave.status().is_empty() {
+                server.pause();
+            }
+        });
+        Ok(())
+    }
+
     /// Applies a reload, so that new records are restored and then saved.
     pub(crate) fn reload_with_saved_settings(&self, fresh: Database) -> Changes {
         self.saving.autosave.around_reload(|| {

@@ -101,6 +101,7 @@ impl Ioc {
                 ioc.db.run();
                 ioc.stage =
                     Stage::Serving(sockets.serve(ioc.db.clone()).context("cannot serve Channel Access")?.into());
+                ioc.close_before_the_last_save()?;
                 tracing::info!("iocRun: All initialization complete");
                 ioc.run_hooks(Moment::Running)
             })?,
