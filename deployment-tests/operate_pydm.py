@@ -44,4 +44,5 @@ for degrees, colour in [(70, "#ebeb00"), (90, "#ff0000")]:
     enter_setpoint(degrees)
     shows(border, colour)
 shows(lambda: window.temperature.value > 89, True)
+shows(lambda: max(window.history.curveAtIndex(0).getData()[1]) > 88, True)
 assert window.grab().save(sys.argv[2])
