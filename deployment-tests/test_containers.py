@@ -2,8 +2,8 @@
 
 import json
 import os
+import re
 import signal
-import socket
 import subprocess
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from harness import ROOT, SERVER, Ioc, eventually
+from harness import ROOT, SERVER, Ioc, Port, eventually
 
 DOCKER = ROOT / "docker"
 USER = 10001
@@ -25,7 +25,6 @@ def output(*command):
 @pytest.fixture(scope="module")
 def buildah(tmp_path_factory):
     """The start of a command line for buildah, whose store has the image `oxioc`."""
-    assert [name for _, name in socket.if_nameindex()] == ["lo"], "run this through scripts/test-deployment"
     store = tmp_path_factory.mktemp("store")
     buildah = ["buildah", "--storage-driver=vfs", f"--root={store}/root", f"--runroot={store}/run"]
 
@@ -57,11 +56,15 @@ class Container:
         self._name = output(*buildah, "from", "--pull-never", "localhost/oxioc")
         self.config = json.loads(output(*buildah, "inspect", "--type=image", "localhost/oxioc"))["Docker"]["config"]
         self.clients = cleanup.enter_context(Ioc())
+        self._http = Port()
+        cleanup.callback(self._http.release)
         state.mkdir()
         os.chown(state, USER, USER)
 
     def command(self, arguments, *options):
         variables = [f"--env={name}={value}" for name, value in self.clients.env.items() if name.startswith("EPICS_")]
+        # A chroot shares the machine's network, so nothing may listen beyond loopback.
+        arguments = [re.sub(r"[\d.]+:8080", f"127.0.0.1:{self._http.number}", argument) for argument in arguments]
         return [*self._buildah, "run", "--isolation=chroot", *variables, *options, self._name, "--", *arguments]
 
     def start(self, arguments, *options):
@@ -77,6 +80,7 @@ class Container:
         if self._runner.running:
             os.kill(self.pid, signal.SIGTERM)
             assert self._runner.wait() == 0
+            print(self._runner.stderr)  # pytest shows this if the test fails.
 
 
 @pytest.fixture
@@ -102,10 +106,9 @@ def test_the_iocs_of_the_compose_file_are_linked(container):
     oven.start(oven.config["Cmd"])
     # Here the two share a network, so they cannot share port numbers.
     watcher.clients.env |= {"EPICS_CA_NAME_SERVERS": f"oven:{oven.clients.port.number}"}
-    arguments = [argument.replace(":8080", ":8081") for argument in service["command"]]
     hosts = watcher.clients.folder / "hosts"
     hosts.write_text("127.0.0.1 oven\n")
-    watcher.start(arguments, f"--volume={hosts}:/etc/hosts:ro", f"--volume={DOCKER}/watcher:/ioc:ro")
+    watcher.start(service["command"], f"--volume={hosts}:/etc/hosts:ro", f"--volume={DOCKER}/watcher:/ioc:ro")
     eventually(lambda: float(watcher.clients.caget("-t", "watcher:margin.B")) > 20)
 
 
