@@ -51,6 +51,15 @@ def test_the_last_put_before_an_orderly_end_is_restored_and_sent_on(new_ioc, end
     assert [circuit.read(name).value for name in ("gain", "device", "gain.EGU")] == [0.1 + 0.2, 0.1 + 0.2, ' "a"\n b ']
 
 
+def test_values_that_were_never_set_come_back_without_complaint(new_ioc):
+    ioc, database = new_ioc(), tagged("lso", "note", "VAL$") + tagged("waveform", "table", NELM=9)
+    for _ in range(2):
+        assert ioc.serve(database, *STATE).circuit().read("table").values == []
+        stop(ioc)
+    assert "note.VAL" in (ioc.folder / FILE).read_text()
+    assert "WARN" not in ioc.log
+
+
 def test_kills_under_a_stream_of_puts(new_ioc):
     assert max(kill_repeatedly(new_ioc(), 4)) <= PROMISED_SECONDS
 

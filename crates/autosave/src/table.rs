@@ -103,8 +103,9 @@ impl Table {
             let Some(saved) = value.as_ref().filter(|_| pv.field != "DTYP" && due(pv)) else { continue };
             let restored = record.value(&pv.field).and_then(|current| {
                 let value = fit(saved, &current);
-                // A put to VAL also makes the record defined, so it counts even if it changes nothing.
-                if pv.field != "VAL" && same(&value, &current) {
+                // A put to VAL also makes the record defined, so it counts even if it changes nothing, unless
+                // there is no value at all, as in a long string that was never written.
+                if (pv.field != "VAL" || value.count() == 0) && same(&value, &current) {
                     Ok(())
                 } else {
                     record.restore(&pv.field, value, pass)

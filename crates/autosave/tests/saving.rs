@@ -284,7 +284,7 @@ fn a_file_in_the_style_of_autosave_is_restored_in_the_passes_asked_for() {
         assert_eq!(["double", "double.EGU", "text", "state", "wide"].map(|name| ioc.get(name)), values);
     }
     assert_eq!([&early, &late].map(|ioc| ioc.get("double.OUT")), ["sink PP NMS".into(), "".into()]);
-    assert_eq!([&early, &late].map(|ioc| ioc.get("long")), ["".into(), "two\nlines".into()]);
+    assert_eq!((early.get("long.LEN"), late.get("long")), (0.into(), "two\nlines".into()));
     assert_eq!(late.get("floats"), Value::Array(vec![1_f32, 2.5, 1e-5].into()));
     assert_eq!(late.get("unsigned"), Value::Array(vec![12_u64].into()));
 }

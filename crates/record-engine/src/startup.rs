@@ -127,8 +127,7 @@ impl Record<'_> {
     pub fn only_pass(&self, field: &str) -> Option<Pass> {
         match self.0.this.record_type().field(field.as_bytes())?.class {
             Class::Link => Some(Pass::BeforeInit),
-            Class::Array(..) => Some(Pass::AfterInit),
-            Class::Text(size) => (size >= u16::MAX.into()).then_some(Pass::AfterInit),
+            Class::Array(..) | Class::LONG_TEXT => Some(Pass::AfterInit),
             _ => None,
         }
     }
