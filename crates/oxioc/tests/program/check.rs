@@ -47,7 +47,10 @@ fn a_correct_file_is_silent() {
 
 fn application() -> Folder {
     Folder::new()
-        .with("st.cmd", "on error halt\ndbLoadTemplate all.sub\nsystem 'echo > ran'\necho > ran\niocInit\ndbpf 1.VAK 1")
+        .with(
+            "st.cmd",
+            "on error halt\ndbLoadTemplate all.sub\nsystem 'echo > ran'\necho > ran\niocInit\ndbpf 1.VAK 1\ndlload x",
+        )
         .with("all.sub", "file a.db {\n{N=1}\n{N=2}\n}")
         .with("a.db", "record(ai, $(N)) {\n    field(HIHO, 1)\n    field(SCAN, often)\n}")
 }
