@@ -49,17 +49,15 @@ def buildah(tmp_path_factory):
 
 
 class Container:
-    """The image's program, with its settings in `state`, and clients that can find it."""
+    """The image's program, and clients that can find it. The image's volume lasts from one start to the next."""
 
-    def __init__(self, buildah, cleanup, state):
-        self._buildah, self._cleanup, self._state = buildah, cleanup, state
+    def __init__(self, buildah, cleanup):
+        self._buildah, self._cleanup = buildah, cleanup
         self._name = output(*buildah, "from", "--pull-never", "localhost/oxioc")
         self.config = json.loads(output(*buildah, "inspect", "--type=image", "localhost/oxioc"))["Docker"]["config"]
         self.clients = cleanup.enter_context(Ioc())
         self._http = Port()
         cleanup.callback(self._http.release)
-        state.mkdir()
-        os.chown(state, USER, USER)
 
     def command(self, arguments, *options):
         variables = [f"--env={name}={value}" for name, value in self.clients.env.items() if name.startswith("EPICS_")]
@@ -68,7 +66,7 @@ class Container:
         return [*self._buildah, "run", "--isolation=chroot", *variables, *options, self._name, "--", *arguments]
 
     def start(self, arguments, *options):
-        command = self.command([*self.config["Entrypoint"], *arguments], f"--volume={self._state}:{STATE}", *options)
+        command = self.command([*self.config["Entrypoint"], *arguments], *options)
         self._runner = self.clients.client(*command)
         self._cleanup.callback(self.stop)
         self._runner.wait_for("ready:")
@@ -84,13 +82,13 @@ class Container:
 
 
 @pytest.fixture
-def container(buildah, tmp_path):
+def container(buildah):
     with ExitStack() as cleanup:
-        yield lambda name: Container(buildah, cleanup, tmp_path / name)
+        yield lambda: Container(buildah, cleanup)
 
 
 def test_the_image_serves_the_demo_without_root_and_checks_its_health(container):
-    demo = container("demo")
+    demo = container()
     check = demo.command(demo.config["Healthcheck"]["Test"][1:])
     assert subprocess.run(check).returncode == 1
     demo.start(demo.config["Cmd"])
@@ -102,13 +100,15 @@ def test_the_image_serves_the_demo_without_root_and_checks_its_health(container)
 
 def test_the_iocs_of_the_compose_file_are_linked(container):
     service = yaml.safe_load((DOCKER / "compose.yaml").read_text())["services"]["watcher"]
-    oven, watcher = container("oven"), container("watcher")
+    oven, watcher = container(), container()
     oven.start(oven.config["Cmd"])
     # Here the two share a network, so they cannot share port numbers.
     watcher.clients.env |= {"EPICS_CA_NAME_SERVERS": f"oven:{oven.clients.port.number}"}
     hosts = watcher.clients.folder / "hosts"
     hosts.write_text("127.0.0.1 oven\n")
-    watcher.start(service["command"], f"--volume={hosts}:/etc/hosts:ro", f"--volume={DOCKER}/watcher:/ioc:ro")
+    watcher.start(
+        service["command"], "--no-hosts", f"--volume={hosts}:/etc/hosts:ro", f"--volume={DOCKER}/watcher:/ioc:ro"
+    )
     eventually(lambda: float(watcher.clients.caget("-t", "watcher:margin.B")) > 20)
 
 
@@ -118,7 +118,7 @@ def test_the_ioc_of_the_manifests_keeps_its_settings(container, tmp_path):
     for name, text in objects["ConfigMap"]["data"].items():
         (tmp_path / "map" / name).write_text(text)
     arguments = objects["StatefulSet"]["spec"]["template"]["spec"]["containers"][0]["args"]
-    tank = container("tank")
+    tank = container()
     tank.start(arguments, f"--volume={tmp_path}/map:/ioc:ro")
     tank.clients.caput("-c", "tank:setpoint", 80)
     tank.stop()

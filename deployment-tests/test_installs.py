@@ -1,6 +1,6 @@
 """`cargo install` from git and from packaged crates, and an IOC in Rust as a project of its own.
 
-The git URL gives the last commit. Builds are unoptimised, and share the checkout's `target` to save time.
+The git URL gives the last commit. Builds are unoptimised, and take their dependencies from the checkout's `target`.
 """
 
 import os
@@ -27,6 +27,8 @@ def assert_works(program):
 
 
 def test_install_from_git(tmp_path):
+    # Cargo would take what was built from the checkout for a build of the clone.
+    cargo("clean", "--workspace", cwd=ROOT)
     cargo("install", "--debug", "--locked", "--root", tmp_path, "--git", GIT, "oxioc", cwd=tmp_path)
     assert_works(tmp_path / "bin/oxioc")
 
