@@ -34,7 +34,7 @@ fn load(db: &Database, version: u64) {
     }
     let (guest, host) = (version % 3, version as usize % WRITERS);
     text += &format!(
-        r#"record(ai, guest{guest}) {{ field(INP, copy{host}) field(SCAN, ".1 second") field(FLNK, node0) }}"#
+        r#"record(ai, guest{guest}) {{ field(INP, count{host}) field(SCAN, ".1 second") field(FLNK, node0) }}"#
     );
     let faults = db.load(&Source::from_bytes("stress.db", text, None), &Macros::default(), &SearchPath::default());
     assert!(faults.is_empty(), "{}", faults[0]);
