@@ -67,12 +67,13 @@ impl Database {
 
     /// Locks a record, with the target of its new link in the same lock set if it needs to be.
     fn lock_for(&self, id: RecordId, target: &Target) -> Result<RecordGuard<'_>, Error> {
-        match target {
-            Target::Pv(Pv { name, process: Process::NPP | Process::PP, .. }) => match self.find_for_link(name) {
-                Ok((other, ..)) => self.lock_joined(id, other),
-                Err(_) => self.lock(id),
-            },
-            _ => self.lock(id),
+        let Target::Pv(Pv { name, process: Process::NPP | Process::PP, .. }) = target else { return self.lock(id) };
+        let find = || self.find_for_link(name).ok().map(|(other, ..)| other);
+        let Some(other) = find() else { return self.lock(id) };
+        match self.lock_joined(id, other) {
+            // A reload has just removed or replaced the target.
+            Err(Error::NoRecord) if find() != Some(other) => self.lock_for(id, target),
+            locked => locked,
         }
     }
 }
