@@ -217,7 +217,9 @@ impl Session {
                 .write(&mut self.output);
         }
         let has_dynamic_counts = self.version >= 13;
-        subscribe(native.kind(), if has_dynamic_counts { 0 } else { count }, sid, id, &mut self.output);
+        if link.listener.wants_updates() {
+            subscribe(native.kind(), if has_dynamic_counts { 0 } else { count }, sid, id, &mut self.output);
+        }
         self.subscribe_to_text(id);
         Ok(())
     }

@@ -13,7 +13,7 @@ pub struct ShortPayload;
 
 impl Dbr {
     /// The value in a payload: a scalar if `count` is 1, and otherwise an array.
-    #[inline]
+    #[inline(always)]
     pub fn value(self, count: u32, payload: &[u8]) -> Result<Value, ShortPayload> {
         let bytes = payload.get(self.value_offset.into()..).ok_or(ShortPayload)?;
         if count != 1 {

@@ -1,6 +1,6 @@
 //! Payloads to bytes.
 
-use db_value::{Array, Elements, Number, Properties, Str, Type, Value, with_elements};
+use db_value::{Array, Elements, Number, Numeric, Properties, Sample, Str, Type, Value, with_elements};
 
 use crate::dbr::{LABEL_SIZE, MAX_LABELS, STRING_SIZE, UNITS_SIZE};
 use crate::{Dbr, Family, Header, Metadata, Reading};
@@ -23,7 +23,7 @@ macro_rules! with_element {
 pub(crate) use with_element;
 
 /// Payloads up to this size are cleared with a few stores, in place of a call.
-const TINY: usize = 96;
+const TINY: usize = 112;
 
 impl Dbr {
     /// Appends a message with `header.count` elements, cutting the value or filling it up with zeros.
@@ -57,6 +57,34 @@ impl Dbr {
         Some(Tail { dbr: self, array, next: 0, end, bytes_left: size - offset })
     }
 
+    /// Whether [`Dbr::write_number`] can answer a request for `count` elements of this type.
+    #[inline]
+    pub fn takes_number(self, count: u32) -> bool {
+        let has_labels =
+            self.kind() == Type::Enum && !matches!(self.family(), Family::Plain | Family::Sts | Family::Time);
+        count <= 1 && self.kind() != Type::String && !has_labels
+    }
+
+    /// The short way to append a message with one number, which most are. `properties` is asked only if needed.
+    #[inline(always)]
+    pub fn write_number(
+        self,
+        header: Header,
+        number: Numeric,
+        sample: &Sample,
+        properties: impl FnOnce() -> Properties,
+        out: &mut Vec<u8>,
+    ) {
+        let size = self.size(1);
+        let (head, payload) = zeros(16 + size, out).split_at_mut(16);
+        header.put_short(size as u16, 1, head);
+        self.put_alarm_and_time(sample, payload);
+        if matches!(self.family(), Family::Gr | Family::Ctrl) {
+            self.put_properties(&properties(), payload);
+        }
+        with_element!(self, T => put(number.cast::<T>().to_be_bytes(), self.value_offset.into(), payload), String => {});
+    }
+
     #[inline]
     fn put_scalar(self, value: &Value, to: &mut [u8]) {
         match (self.kind(), value) {
@@ -66,18 +94,21 @@ impl Dbr {
         }
     }
 
-    #[inline]
-    fn put_metadata(self, Reading { sample, metadata }: &Reading, to: &mut [u8]) {
-        if self.value_offset == 0 {
-            return;
+    #[inline(always)]
+    fn put_alarm_and_time(self, sample: &Sample, to: &mut [u8]) {
+        if self.value_offset > 0 {
+            put(sample.status.to_be_bytes(), 0, to);
+            put(sample.severity.to_be_bytes(), 2, to);
         }
-        put(sample.status.to_be_bytes(), 0, to);
-        put(sample.severity.to_be_bytes(), 2, to);
+        if self.family() == Family::Time {
+            put(sample.time.seconds.to_be_bytes(), 4, to);
+            put(sample.time.nanos.to_be_bytes(), 8, to);
+        }
+    }
+
+    fn put_metadata(self, Reading { sample, metadata }: &Reading, to: &mut [u8]) {
+        self.put_alarm_and_time(sample, to);
         match (self.family(), self.kind(), metadata) {
-            (Family::Time, ..) => {
-                put(sample.time.seconds.to_be_bytes(), 4, to);
-                put(sample.time.nanos.to_be_bytes(), 8, to);
-            }
             (Family::Stsack, _, Metadata::Acknowledgement(ackt, acks)) => {
                 put(ackt.to_be_bytes(), 4, to);
                 put(acks.to_be_bytes(), 6, to);
@@ -100,8 +131,8 @@ impl Dbr {
         }
         let (place, to) = to[if is_real { 8 } else { 4 }..].split_at_mut(UNITS_SIZE);
         put_text(units, place);
-        let [hihi, high, low, lolo] = [alarms.hihi, alarms.high, alarms.low, alarms.lolo]
-            .map(|limit| if is_real || limit.is_finite() { limit } else { 0.0 });
+        let shown = |limit: f64| if is_real || limit.is_finite() { limit } else { 0.0 };
+        let [hihi, high, low, lolo] = [shown(alarms.hihi), shown(alarms.high), shown(alarms.low), shown(alarms.lolo)];
         let limits = [display.high, display.low, hihi, high, low, lolo, control.high, control.low];
         let limits = &limits[..if self.family() == Family::Ctrl { 8 } else { 6 }];
         with_element!(self,

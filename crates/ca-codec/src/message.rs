@@ -135,21 +135,24 @@ impl Header {
     pub(crate) fn write_head(&self, size: usize, out: &mut Vec<u8>) {
         let is_extended = self.is_extended(size);
         let (short_size, short_count) = if is_extended { (EXTENDED, 0) } else { (size as u16, self.count as u16) };
-        let mut bytes = [0; 16];
-        bytes[0..2].copy_from_slice(&self.command.0.to_be_bytes());
-        bytes[2..4].copy_from_slice(&short_size.to_be_bytes());
-        bytes[4..6].copy_from_slice(&self.kind.to_be_bytes());
-        bytes[6..8].copy_from_slice(&short_count.to_be_bytes());
-        bytes[8..12].copy_from_slice(&self.p1.to_be_bytes());
-        bytes[12..16].copy_from_slice(&self.p2.to_be_bytes());
-        out.extend_from_slice(&bytes);
+        let start = out.len();
+        out.extend_from_slice(&[0; 16]);
+        self.put_short(short_size, short_count, &mut out[start..]);
         if is_extended {
             out.extend_from_slice([(size as u32).to_be_bytes(), self.count.to_be_bytes()].as_flattened());
         }
     }
 
+    #[inline(always)]
+    pub(crate) fn put_short(&self, size: u16, count: u16, to: &mut [u8]) {
+        let shorts =
+            [self.command.0, size, self.kind, count].iter().fold(0, |all, &short| all << 16 | u64::from(short));
+        to[..8].copy_from_slice(&shorts.to_be_bytes());
+        to[8..16].copy_from_slice(&(u64::from(self.p1) << 32 | u64::from(self.p2)).to_be_bytes());
+    }
+
     /// The header that `bytes` start with, the size of its payload, and what follows it.
-    #[inline]
+    #[inline(always)]
     fn read(bytes: &[u8]) -> Option<(Self, usize, &[u8])> {
         let (head, rest) = bytes.split_first_chunk::<16>()?;
         let short = |at: usize| u16::from_be_bytes([head[at], head[at + 1]]);
@@ -226,7 +229,7 @@ impl Framer {
     }
 
     /// Takes the next message off the front of `input`. `None` asks for what is left of `input` again, with more.
-    #[inline]
+    #[inline(always)]
     pub fn next<'a>(&mut self, input: &mut &'a [u8]) -> Result<Option<Message<'a>>, FrameError> {
         if self.skip > 0 {
             let skipped = self.skip.min(input.len());

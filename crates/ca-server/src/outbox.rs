@@ -9,14 +9,15 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed, Release};
 use std::task::{Context, Waker};
 
-use ca_codec::{Command, Dbr, Header};
+use ca_codec::{Command, Dbr, Header, Status};
+use db_value::Numeric;
 use parking_lot::{Mutex, MutexGuard};
 use record_engine::{Subscriber, View};
 use slab::Slab;
 
 use crate::buffers;
 use crate::output::Output;
-use crate::reading::Answer;
+use crate::reading::{Answer, plain_number};
 
 /// A larger update is not worth encoding while its record is locked.
 const SMALL_UPDATE: usize = 4096;
@@ -114,8 +115,9 @@ pub(crate) struct Outbox {
 
 impl Subscriber for Outbox {
     fn post(&self, tag: u64, view: &View) {
-        if let Some(dbr) = Tag(tag).dbr() {
-            self.update(Tag(tag), Answer::new(view, dbr, tag as u32 & Tag::COUNT));
+        let (Some(dbr), count) = (Tag(tag).dbr(), tag as u32 & Tag::COUNT) else { return };
+        if !plain_number(view, dbr, count).is_some_and(|number| self.update_number(Tag(tag), dbr, number, view)) {
+            self.update(Tag(tag), Answer::new(view, dbr, count));
         }
     }
 }
@@ -138,15 +140,32 @@ impl Outbox {
         monitor.count
     }
 
-    #[inline]
-    pub(crate) fn update(&self, tag: Tag, answer: Answer) {
-        let mut guard = self.state.lock();
-        let state = &mut *guard;
-        let Some(monitor) = state.monitors.get_mut(tag.key()) else { return };
-        let header = answer.header(Command::EVENT_ADD.header(answer.dbr.code(), monitor.count, 0, monitor.id));
+    fn is_pressed(&self, state: &State) -> bool {
         // A client that does not read cannot be told that it has lost its rights, so its updates stay revocable.
         let is_in_doubt = state.is_stalled && self.needs_recheck.load(Relaxed);
-        let is_pressed = state.events_off || is_in_doubt || state.bytes.len() >= self.capacity;
+        state.events_off || is_in_doubt || state.bytes.len() >= self.capacity
+    }
+
+    /// The short way to do `update`. Returns whether the update could be encoded at once.
+    #[inline]
+    fn update_number(&self, tag: Tag, dbr: Dbr, number: Numeric, view: &View) -> bool {
+        let mut state = self.state.lock();
+        let Some(&Monitor { id, count: ..=1, held: None }) = state.monitors.get(tag.key()) else { return false };
+        if self.is_pressed(&state) {
+            return false;
+        }
+        let header = Command::EVENT_ADD.header(dbr.code(), 1, Status::NORMAL.0, id);
+        dbr.write_number(header, number, view.native(), || view.properties(), buffers::provide(&mut state.bytes));
+        state.tally.sent += 1;
+        self.ring(state);
+        true
+    }
+
+    pub(crate) fn update(&self, tag: Tag, answer: Answer) {
+        let mut guard = self.state.lock();
+        let (is_pressed, state) = (self.is_pressed(&guard), &mut *guard);
+        let Some(monitor) = state.monitors.get_mut(tag.key()) else { return };
+        let header = answer.header(Command::EVENT_ADD.header(answer.dbr.code(), monitor.count, 0, monitor.id));
         if let Some(index) = monitor.held {
             let held = &mut state.held[index as usize];
             (held.header, held.answer) = (header, answer);

@@ -1,7 +1,7 @@
 //! Maps the DBR families onto what a record shows.
 
 use ca_codec::{Dbr, Family, Header, Metadata, Reading, Status};
-use db_value::{Type, Value};
+use db_value::{Numeric, Type, Value};
 use record_engine::View;
 
 /// The answer to a read or a subscription, as of one moment. An array in it is shared, not copied.
@@ -13,7 +13,6 @@ pub(crate) struct Answer {
 
 impl Answer {
     /// `count` is as the client gave it: 0 for all that there is.
-    #[inline]
     pub(crate) fn new(view: &View, dbr: Dbr, count: u32) -> Self {
         match read(view, dbr, count) {
             Some(reading) => Self { status: Status::NORMAL, dbr, reading },
@@ -35,7 +34,12 @@ impl Answer {
     }
 }
 
+/// The number that a view shows, if that is all that a request needs of its value.
 #[inline]
+pub(crate) fn plain_number(view: &View, dbr: Dbr, count: u32) -> Option<Numeric> {
+    Numeric::of(&view.native().value).filter(|_| dbr.takes_number(count))
+}
+
 fn read(view: &View, dbr: Dbr, count: u32) -> Option<Reading> {
     let metadata = match (dbr.family(), dbr.kind()) {
         (Family::Plain | Family::Sts | Family::Time, _) | (Family::Gr | Family::Ctrl, Type::String) => Metadata::None,

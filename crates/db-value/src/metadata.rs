@@ -1,6 +1,6 @@
 //! What travels with a value.
 
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use crate::{Str, Value};
 
@@ -20,7 +20,9 @@ impl Timestamp {
     /// The system's wall clock.
     #[inline]
     pub fn now() -> Self {
-        Self::from_unix(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default())
+        // Every processing asks, and `SystemTime` adds checks and a subtraction.
+        let now = rustix::time::clock_gettime(rustix::time::ClockId::Realtime);
+        Self { seconds: (now.tv_sec - i64::from(Self::UNIX_OFFSET)).max(0) as u32, nanos: now.tv_nsec as u32 }
     }
 
     /// The moment that is this long after the start of 1970.

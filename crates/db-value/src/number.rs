@@ -21,6 +21,38 @@ pub trait Number: Copy + Default + Debug + PartialOrd + Into<Value> + Send + Syn
     fn from_real(number: f64) -> Self;
 }
 
+/// An integer or a double. Unlike a [`Value`] it travels in registers, so the busiest paths use it where they can.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Numeric {
+    is_real: bool,
+    bits: u64,
+}
+
+impl Numeric {
+    /// The number in a value, unless that is anything but an `Int` or a `Double`.
+    #[inline]
+    pub fn of(value: &Value) -> Option<Self> {
+        match *value {
+            Value::Int(number) => Some(Self { is_real: false, bits: number as u64 }),
+            Value::Double(number) => Some(Self { is_real: true, bits: number.to_bits() }),
+            _ => None,
+        }
+    }
+
+    /// As [`Number::cast`].
+    #[inline]
+    pub fn cast<T: Number>(self) -> T {
+        if self.is_real { f64::from_bits(self.bits).cast() } else { (self.bits as i64).cast() }
+    }
+}
+
+impl From<Numeric> for Value {
+    #[inline]
+    fn from(number: Numeric) -> Self {
+        if number.is_real { Self::Double(number.cast()) } else { Self::Int(number.cast()) }
+    }
+}
+
 /// The processor answers with the lowest integer where the result would not fit.
 #[inline]
 fn truncate_32(number: f64) -> i32 {

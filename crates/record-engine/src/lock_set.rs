@@ -58,7 +58,7 @@ impl RecordGuard<'_> {
         self.rec(|rec| work(&Record(*rec)))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn rec<R>(&self, work: impl FnOnce(&Rec) -> R) -> Result<R, Error> {
         let members = self.held.borrow();
         let this = members.get(self.slot).filter(|this| this.id == self.id).ok_or(Error::NoRecord)?;
@@ -80,7 +80,7 @@ fn wait_for(node: &Node) -> Option<Held<'_>> {
 }
 
 impl Database {
-    #[inline]
+    #[inline(always)]
     fn lock_by<'a>(
         &'a self,
         id: RecordId,
@@ -127,7 +127,8 @@ impl Database {
 
     #[inline]
     pub(crate) fn with<R>(&self, id: RecordId, work: impl FnOnce(&Rec) -> R) -> Result<R, Error> {
-        self.lock(id)?.rec(work)
+        let Some(guard) = &self.lock_by(id, 1, wait_for) else { return Err(Error::NoRecord) };
+        guard.rec(work)
     }
 
     pub(crate) fn is_alive(&self, id: RecordId) -> bool {
@@ -233,14 +234,20 @@ fn leader(leaders: &mut [usize], mut slot: usize) -> usize {
 impl<'a> Rec<'a> {
     /// Another record of this lock set. `hint` remembers its slot from one call to the next.
     #[inline]
+    pub(crate) fn member(&self, id: RecordId, hint: &Cell<u32>) -> Option<&'a Instance> {
+        let hinted = self.members.get(hint.get() as usize).filter(|member| member.id == id);
+        hinted.or_else(|| self.find_member(id, hint)).map(Box::as_ref)
+    }
+
+    #[cold]
+    #[expect(clippy::borrowed_box)]
+    fn find_member(&self, id: RecordId, hint: &Cell<u32>) -> Option<&'a Box<Instance>> {
+        hint.set(self.db.slot_in(self.members, id)? as u32);
+        self.members.get(hint.get() as usize)
+    }
+
+    #[inline]
     pub(crate) fn neighbour(&self, id: RecordId, hint: &Cell<u32>) -> Result<Rec<'a>, Error> {
-        let this = match self.members.get(hint.get() as usize) {
-            Some(member) if member.id == id => member,
-            _ => {
-                hint.set(self.db.slot_in(self.members, id).ok_or(Error::Disconnected)? as u32);
-                &self.members[hint.get() as usize]
-            }
-        };
-        Ok(Rec { this, ..*self })
+        Ok(Rec { this: self.member(id, hint).ok_or(Error::Disconnected)?, ..*self })
     }
 }

@@ -194,15 +194,16 @@ impl Rec<'_> {
         let field = self.this.field(channel.def);
         let mut sample = self.sample(field);
         if !channel.is_plain() {
-            sample = self.reshape(channel, field, sample.clone(), None).unwrap_or(sample);
+            self.reshape(channel, field, sample.clone(), None).into_iter().for_each(|reshaped| sample = reshaped);
         }
         look(&View { rec: self, channel, field, sample: &sample })
     }
 
-    #[inline]
+    #[inline(always)]
     fn sample(&self, field: FieldRef) -> Sample {
         let (status, severity) = (self.stat.get().0, self.sevr.get().0);
-        Sample { value: self.load(field), status, severity, time: self.time.get() }
+        let value = field.cell.number().map_or_else(|| self.load(field), Value::from);
+        Sample { value, status, severity, time: self.time.get() }
     }
 
     /// Applies a channel's `$` and its filters, which may drop an update for `events` but never a read.
@@ -224,7 +225,6 @@ impl Rec<'_> {
 
     #[inline]
     pub(crate) fn properties(&self, channel: &Channel, field: FieldRef) -> Properties {
-        let properties = self.this.body.properties(self, field);
-        Properties { precision: properties.precision.filter(|_| channel.kind().is_real()), ..properties }
+        self.this.body.properties(self, field, channel.kind().is_real())
     }
 }

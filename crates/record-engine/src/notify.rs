@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 
 use crate::error::Status;
 use crate::lock_set::RecordId;
-use crate::record::{Common, Rec};
+use crate::record::{Common, Instance, Rec};
 use crate::scheduler::Queue;
 use crate::{Channel, Error};
 
@@ -159,8 +159,8 @@ impl Rec<'_> {
 
     /// The put that a linked record would work for. One that comes back to where it began does not wait for another lap.
     #[inline]
-    pub(crate) fn cause_for(&self, target: &Rec) -> Option<&Cause> {
-        self.cause.filter(|cause| cause.origin != target.this.id)
+    pub(crate) fn cause_for(&self, target: &Instance) -> Option<&Cause> {
+        self.cause.filter(|cause| cause.origin != target.id)
     }
 
     /// Gives up this record's share of a put, and lets the next one start.

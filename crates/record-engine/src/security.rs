@@ -153,7 +153,7 @@ impl Watched {
         let open = |(index, name): &(usize, Str)| {
             let this: Weak<Self> = Arc::downgrade(&watched);
             let react = move |db: &Database| this.upgrade().into_iter().for_each(|this| this.evaluate(db));
-            (*index, CaLink::open(db, name, Some(Box::new(react))))
+            (*index, CaLink::open(db, name, true, Some(Box::new(react))))
         };
         watched.inputs.get_or_init(|| watched.group.inputs.iter().map(open).collect());
         watched.evaluate(db);

@@ -31,6 +31,7 @@ impl Session {
         }
     }
 
+    #[inline(never)]
     pub(super) fn create_channel(&mut self, message: &Message) -> Outcome {
         let Header { p1: cid, p2: version, .. } = message.header;
         self.info.minor_version = version;
@@ -60,6 +61,7 @@ impl Session {
         self.info.minor_version >= 9
     }
 
+    #[inline(never)]
     pub(super) fn clear_channel(&mut self, request: &Header) -> Outcome {
         self.is_served(request)?;
         self.end_work(request.p1);

@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use ca_codec::{Command, Dbr, Header, Message, Status};
 use db_value::{Events, MAX_STRING, Value};
-use record_engine::{Database, Subscription};
+use record_engine::{Database, Subscription, View};
 
 use super::channels::OpenChannel;
 use super::{Outcome, Session};
 use crate::Limit;
 use crate::outbox::{Outbox, Tag};
-use crate::reading::Answer;
+use crate::output::Output;
+use crate::reading::{Answer, plain_number};
 
 pub(super) struct Subscribed {
     pub(super) tag: Tag,
@@ -46,7 +47,7 @@ impl Subscribed {
 }
 
 impl Session {
-    #[inline]
+    #[inline(never)]
     pub(super) fn read(&mut self, request: &Header) -> Outcome {
         let Some(dbr) = Dbr::from_code(request.kind) else { return self.bad_read_type(request) };
         if !self.is_served(request)? || !self.fits(request, dbr) {
@@ -58,12 +59,18 @@ impl Session {
             return Ok(());
         }
         let (open, output) = (&self.channels[request.p1 as usize], &mut self.output);
-        let mut send = |answer: Answer| output.answer(&answer.header(*request), &answer);
+        let send = |output: &mut Output, answer: Answer| output.answer(&answer.header(*request), &answer);
+        let answer = |view: &View| match plain_number(view, dbr, request.count) {
+            Some(number) => {
+                let header = Command::READ_NOTIFY.header(dbr.code(), 1, Status::NORMAL.0, request.p2);
+                dbr.write_number(header, number, view.native(), || view.properties(), output.bytes());
+            }
+            None => send(output, Answer::new(view, dbr, request.count)),
+        };
         if !open.rights.read {
-            send(Answer::failure(Status::NORDACCESS, dbr));
-        } else if open.channel.read(&self.shared.database, |view| send(Answer::new(view, dbr, request.count))).is_err()
-        {
-            send(Answer::failure(Status::GETFAIL, dbr));
+            send(output, Answer::failure(Status::NORDACCESS, dbr));
+        } else if open.channel.read(&self.shared.database, answer).is_err() {
+            send(output, Answer::failure(Status::GETFAIL, dbr));
         }
         Ok(())
     }
@@ -100,7 +107,7 @@ impl Session {
     }
 
     /// Says whether the largest answer to a request could be sent, and tells the client if not.
-    #[inline]
+    #[inline(always)]
     fn fits(&self, request: &Header, dbr: Dbr) -> bool {
         let open = &self.channels[request.p1 as usize];
         let size = dbr.size(if request.count == 0 { open.channel.count() as u32 } else { request.count });
@@ -114,6 +121,7 @@ impl Session {
         false
     }
 
+    #[inline(never)]
     pub(super) fn subscribe(&mut self, message: &Message) -> Outcome {
         let request = &message.header;
         let Some(dbr) = Dbr::from_code(request.kind) else { return self.bad_read_type(request) };
@@ -146,6 +154,7 @@ impl Session {
         Ok(())
     }
 
+    #[inline(never)]
     pub(super) fn unsubscribe(&mut self, request: &Header) -> Outcome {
         if !self.is_served(request)? {
             return Ok(());

@@ -38,7 +38,7 @@ impl WaitingPuts {
 }
 
 impl Session {
-    #[inline]
+    #[inline(never)]
     pub(super) fn write(&mut self, message: &Message) -> Outcome {
         let request = &message.header;
         if !self.is_served(request)? {

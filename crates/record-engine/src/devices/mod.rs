@@ -225,6 +225,12 @@ impl<'a> Rec<'a> {
         self.call(|support, record| Ok(support.get_ioint_info(record))).ok()?
     }
 
+    /// Soft device support has nothing to do for a record with no link, and most setpoints have none.
+    #[inline]
+    pub(crate) fn is_unwired(&self, link: &Link) -> bool {
+        !link.is_set() && self.device().is_some_and(|device| !device.is_guarded)
+    }
+
     #[inline]
     pub(crate) fn read_device(&self, link: &Link, want: Want) -> Result<Result<Option<Value>, Error>, Pause> {
         let read =

@@ -27,9 +27,6 @@ impl DeviceSupport for Soft {
     }
 
     fn write(&self, Record(rec): &Record, request: &Request, value: Value) -> Result<(), Error> {
-        if !request.link.is_set() {
-            return Ok(());
-        }
         request.link.fit(request.want, value).map_or(Ok(()), |value| request.link.put(rec, value))
     }
 

@@ -30,6 +30,10 @@ macro_rules! menu {
             fn from_value(value: &db_value::Value) -> Result<Self, db_value::ConvertError> {
                 value.to().map(Self)
             }
+
+            fn from_number(number: db_value::Numeric) -> Self {
+                Self(number.cast())
+            }
         }
     };
 }

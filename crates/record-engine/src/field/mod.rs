@@ -4,7 +4,7 @@ mod declare;
 pub(crate) mod menus;
 mod storage;
 
-use db_value::{ConvertError, Range, Type, Value};
+use db_value::{ConvertError, Numeric, Range, Type, Value};
 
 use crate::link::{Link, Want};
 pub(crate) use declare::{Bank, Declaration, Fields, HEX, LETTERS, Lazy, Table, fields};
@@ -15,6 +15,15 @@ pub(crate) trait Field {
     fn class(&self) -> Class;
     fn load(&self) -> Value;
     fn store(&self, value: &Value) -> Result<(), ConvertError>;
+
+    /// A quicker `load`, for a field that holds a plain number.
+    #[inline]
+    fn number(&self) -> Option<Numeric> {
+        None
+    }
+
+    /// A quicker `store`, for a field that has a `number`.
+    fn set_number(&self, _: Numeric) {}
 
     fn as_link(&self) -> Option<&Link> {
         None

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::ops::Deref;
 
-use db_value::{Array, ConvertError, DEFAULT_PRECISION, Number, Str, Type, Value};
+use db_value::{Array, ConvertError, DEFAULT_PRECISION, Number, Numeric, Str, Type, Value};
 
 use super::{Class, Declaration, Field, FieldDef, Fields};
 use crate::link::{Link, Want};
@@ -13,6 +13,7 @@ pub(crate) trait Scalar: Copy + Default + PartialEq + Send + 'static {
     const CLASS: Class;
     fn to_value(self) -> Value;
     fn from_value(value: &Value) -> Result<Self, ConvertError>;
+    fn from_number(number: Numeric) -> Self;
 }
 
 impl<T: Number> Scalar for T {
@@ -26,6 +27,11 @@ impl<T: Number> Scalar for T {
     #[inline]
     fn from_value(value: &Value) -> Result<Self, ConvertError> {
         value.to()
+    }
+
+    #[inline]
+    fn from_number(number: Numeric) -> Self {
+        number.cast()
     }
 }
 
@@ -42,6 +48,16 @@ impl<T: Scalar> Field for Cell<T> {
     #[inline]
     fn store(&self, value: &Value) -> Result<(), ConvertError> {
         T::from_value(value).map(|value| self.set(value))
+    }
+
+    #[inline]
+    fn number(&self) -> Option<Numeric> {
+        Numeric::of(&self.load())
+    }
+
+    #[inline]
+    fn set_number(&self, number: Numeric) {
+        self.set(T::from_number(number));
     }
 }
 
@@ -68,6 +84,14 @@ impl Field for State {
 
     fn store(&self, value: &Value) -> Result<(), ConvertError> {
         self.0.store(value)
+    }
+
+    fn number(&self) -> Option<Numeric> {
+        self.0.number()
+    }
+
+    fn set_number(&self, number: Numeric) {
+        self.0.set_number(number);
     }
 }
 

@@ -27,6 +27,11 @@ pub trait RemoteChannel: Send + Sync {
 
 /// Hears about a channel in another IOC. No method waits.
 pub trait LinkListener: Send + Sync {
+    /// Whether the channel is to be subscribed to. A link that only puts needs no updates.
+    fn wants_updates(&self) -> bool {
+        true
+    }
+
     /// The channel has connected, with this native type and count.
     fn connected(&self, kind: Type, count: usize);
     /// The channel has lost its server.
@@ -50,6 +55,7 @@ pub(crate) struct CaLink {
 
 struct Cache {
     latest: Mutex<Latest>,
+    is_input: bool,
     /// What a change sets going, on the queue for links.
     reaction: Option<Reaction>,
     requests: Requests,
@@ -69,9 +75,10 @@ struct Latest {
 }
 
 impl CaLink {
-    pub(crate) fn open(db: &Database, name: &Str, reaction: Option<Reaction>) -> Self {
+    pub(crate) fn open(db: &Database, name: &Str, is_input: bool, reaction: Option<Reaction>) -> Self {
         let (latest, requests, shared) = (Mutex::default(), Requests::default(), Arc::downgrade(&db.0));
-        let cache = Arc::new_cyclic(|this| Cache { latest, reaction, requests, this: this.clone(), db: shared });
+        let cache =
+            Arc::new_cyclic(|this| Cache { latest, is_input, reaction, requests, this: this.clone(), db: shared });
         let channel = match db.find_for_link(name) {
             Ok(_) => Some(LocalChannel::open(db, name.clone(), cache.clone())),
             Err(_) => db.provider.get().map(|provider| provider.open(name, cache.clone())),
@@ -145,6 +152,10 @@ impl Cache {
 }
 
 impl LinkListener for Cache {
+    fn wants_updates(&self) -> bool {
+        self.is_input
+    }
+
     fn connected(&self, kind: Type, count: usize) {
         self.latest.lock().shape = Some((kind, count));
     }

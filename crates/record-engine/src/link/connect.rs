@@ -108,6 +108,9 @@ impl Rec<'_> {
             }
         };
         let reaction = matches!(process, Process::CP | Process::CPP).then(|| Box::new(react) as _);
-        Route::Ca { link: CaLink::open(self.db, &pv.name, reaction), local: found.map(|(id, ..)| id) }
+        Route::Ca {
+            link: CaLink::open(self.db, &pv.name, def.flags & (flag::OUT | flag::FWD) == 0, reaction),
+            local: found.map(|(id, ..)| id),
+        }
     }
 }

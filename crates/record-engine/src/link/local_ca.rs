@@ -57,7 +57,9 @@ impl LocalChannel {
             if channel.kind() != Type::String {
                 _ = channel.read(db, |view| this.listener.properties(view.properties()));
             }
-            this.subscribe(db, VALUE);
+            if this.listener.wants_updates() {
+                this.subscribe(db, VALUE);
+            }
         });
         Box::new(Self(connection))
     }

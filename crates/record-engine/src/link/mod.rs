@@ -8,7 +8,7 @@ mod target;
 
 use std::cell::{OnceCell, Ref, RefCell};
 
-use db_value::{ConvertError, Properties, Str, Type, Value};
+use db_value::{ConvertError, Numeric, Properties, Str, Type, Value};
 
 use crate::error::Status;
 use crate::field::{Class, Field, FieldDef};
@@ -106,6 +106,7 @@ impl Link {
         self.target().is_none_or(|target| target.is_constant())
     }
 
+    #[inline(always)]
     pub(crate) fn pv<R>(&self, look: impl FnOnce(&Pv) -> R) -> Option<R> {
         if let Target::Pv(pv) = &*self.target()? { Some(look(pv)) } else { None }
     }
@@ -151,11 +152,24 @@ impl Link {
     }
 
     /// Reads into a field, and returns whether there was anything to read.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn read_into(&self, rec: &Rec, field: &(impl Field + ?Sized)) -> Result<bool, Error> {
         if !self.is_set() {
             return Ok(false);
         }
+        match field.number().and_then(|_| self.get_number(rec)) {
+            Some(number) => field.set_number(number),
+            None => return self.convert_into(rec, field),
+        }
+        Ok(true)
+    }
+
+    fn get_number(&self, rec: &Rec) -> Option<Numeric> {
+        self.pv(|pv| pv.get_number(rec))?
+    }
+
+    #[inline(never)]
+    fn convert_into(&self, rec: &Rec, field: &(impl Field + ?Sized)) -> Result<bool, Error> {
         Ok(self.get(rec, field.want())?.map(|value| field.store(&value)).transpose()?.is_some())
     }
 

@@ -2,14 +2,15 @@
 
 use std::cell::Cell;
 
-use db_value::{Properties, Str, Timestamp, Type, Value, parse_double, whole};
+use db_value::{Numeric, Properties, Str, Timestamp, Type, Value, parse_double, whole};
 
 use super::json::{self, JsonLink};
 use super::{CaLink, Want};
 use crate::error::Status;
+use crate::field::menus::Scan;
 use crate::field::{FieldDef, flag};
 use crate::lock_set::RecordId;
-use crate::record::Rec;
+use crate::record::{Instance, Rec};
 use crate::{Alarm, Channel, Error, Severity};
 
 pub(crate) enum Target {
@@ -202,14 +203,30 @@ impl Pv {
         let Route::Local { channel, slot } = &self.route else { return self.get_remote(rec, want) };
         let target = rec.neighbour(channel.record, slot)?;
         if self.process == Process::PP && target.is_passive() {
-            rec.process_target(&target)?;
+            rec.process_target(target.this)?;
         }
         let value = want.convert(target.get(channel, want.kind())?)?;
-        if target.this.id != rec.this.id {
-            let message = || target.rare.used().map(|rare| rare.amsg.get()).unwrap_or_default();
-            self.pass_alarm(rec, target.stat.get(), target.sevr.get(), message);
-        }
+        self.take_alarm(rec, target.this);
         Ok(value)
+    }
+
+    /// The short way to do `get`, where a plain number lies in this lock set and nothing is to be processed.
+    #[inline(always)]
+    pub(super) fn get_number(&self, rec: &Rec) -> Option<Numeric> {
+        let (Route::Local { channel, slot }, Process::NPP) = (&self.route, self.process) else { return None };
+        let target = rec.member(channel.record, slot).filter(|_| channel.is_plain())?;
+        let number = target.field(channel.def).cell.number()?;
+        if self.inherit != Inherit::NMS {
+            self.take_alarm(rec, target);
+        }
+        Some(number)
+    }
+
+    fn take_alarm(&self, rec: &Rec, Instance { id, common, .. }: &Instance) {
+        if *id != rec.this.id {
+            let message = || common.rare.used().map(|rare| rare.amsg.get()).unwrap_or_default();
+            self.pass_alarm(rec, common.stat.get(), common.sevr.get(), message);
+        }
     }
 
     fn get_remote(&self, rec: &Rec, want: Want) -> Result<Value, Error> {
@@ -232,17 +249,17 @@ impl Pv {
         self.pass_alarm(&target, rec.nsta.get(), rec.nsev.get(), message);
         stored?;
         let processes = channel.def.has(flag::PROC) || self.process == Process::PP && target.is_passive();
-        if processes { rec.process_target(&target) } else { Ok(()) }
+        if processes { rec.process_target(target.this) } else { Ok(()) }
     }
 
     #[inline]
     pub(super) fn forward(&self, rec: &Rec) {
         match &self.route {
             Route::Local { channel, slot } => {
-                if let Ok(target) = rec.neighbour(channel.record, slot)
-                    && target.is_passive()
+                if let Some(target) = rec.member(channel.record, slot)
+                    && target.common.scan.get() == Scan::PASSIVE
                 {
-                    _ = rec.process_target(&target);
+                    _ = rec.process_target(target);
                 }
             }
             Route::Ca { link, .. } if self.name.ends_with(b".PROC") => _ = link.put(1.into()),

@@ -36,7 +36,11 @@ impl<const N: usize> Arguments<N> {
     /// Reads every input, even after one has failed.
     #[inline]
     pub(crate) fn fetch(&self, rec: &Rec) -> bool {
-        self.used().fold(true, |is_sound, argument| is_sound & argument.link.read_into(rec, &argument.value).is_ok())
+        let mut is_sound = true;
+        for argument in self.used() {
+            is_sound &= argument.link.read_into(rec, &argument.value).is_ok();
+        }
+        is_sound
     }
 
     /// Posts the inputs that have changed, or all of them.

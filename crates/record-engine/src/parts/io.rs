@@ -189,6 +189,10 @@ impl Io {
         can_be_raw: bool,
         value: impl FnOnce(Mode) -> Option<Value>,
     ) -> Processed {
+        if self.simulation.used().is_none() && rec.is_unwired(&self.link) {
+            value(Mode::Device);
+            return Ok(Ok(()));
+        }
         match self.mode(rec, can_be_raw)?.map(|mode| (mode, value(mode))) {
             Ok((Mode::Device | Mode::RawDevice, Some(value))) => rec.write_device(&self.link, want, value),
             Ok((_, Some(value))) => Ok(self.write_simulated(rec, want, value)),

@@ -1,6 +1,6 @@
 //! Getting and putting fields, with the conversions that need the record: precision, menus and states.
 
-use db_value::{ConvertError, DEFAULT_PRECISION, Events, MAX_STRING, Str, Type, Value, parse_integer, whole};
+use db_value::{ConvertError, DEFAULT_PRECISION, Events, MAX_STRING, Numeric, Str, Type, Value, parse_integer, whole};
 
 use super::Rec;
 use crate::error::Status;
@@ -84,7 +84,7 @@ impl Rec<'_> {
     }
 
     fn precision(&self, field: FieldRef) -> i16 {
-        self.this.body.properties(self, field).precision.unwrap_or(DEFAULT_PRECISION)
+        self.this.body.properties(self, field, true).precision.unwrap_or(DEFAULT_PRECISION)
     }
 
     pub(crate) fn choices(&self, menu: Choices) -> impl Iterator<Item = &[u8]> {
@@ -110,11 +110,12 @@ impl Rec<'_> {
     /// Stores a value in a field, and nothing more.
     #[inline]
     pub(crate) fn store(&self, channel: &Channel, field: FieldRef, value: &Value) -> Result<(), ConvertError> {
-        match (field.def.class, value) {
-            (Class::Number(_), Value::Double(_) | Value::Int(_)) => field.cell.store(value),
-            _ if channel.is_long => field.cell.store(&value.chars_to_str()?.into()),
-            _ => self.convert_and_store(field, channel.class(field), value),
+        match (field.def.class, Numeric::of(value)) {
+            (Class::Number(_) | Class::State, Some(number)) => field.cell.set_number(number),
+            _ if channel.is_long => field.cell.store(&value.chars_to_str()?.into())?,
+            _ => self.convert_and_store(field, channel.class(field), value)?,
         }
+        Ok(())
     }
 
     pub(crate) fn convert_and_store(&self, field: FieldRef, class: Class, value: &Value) -> Result<(), ConvertError> {

@@ -36,7 +36,7 @@ impl Instance {
     }
 
     /// `def` must belong to this record's type.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn field(&self, def: &'static FieldDef) -> FieldRef<'_> {
         let cell = match usize::from(def.index).checked_sub(Common::COUNT) {
             Some(index) => self.body.at(index),

@@ -6,7 +6,7 @@ use std::time::Duration;
 use db_value::Events;
 
 use super::common::Rare;
-use super::{Rec, RecordSupport};
+use super::{Instance, Rec, RecordSupport};
 use crate::error::Status;
 use crate::field::menus::{Alarm, Priority, Scan, Severity};
 use crate::link::Link;
@@ -91,7 +91,8 @@ impl Rec<'_> {
 
     /// Processes a record that one of this record's links leads to. A loop ends at a record that is active.
     #[inline]
-    pub(crate) fn process_target(&self, target: &Rec) -> Status {
+    pub(crate) fn process_target(&self, this: &Instance) -> Status {
+        let target = Rec { this, cause: self.cause_for(this), ..*self };
         let (pact, calling) = (self.pact.replace(1), self.calling.replace(true));
         if !target.is_active() {
             target.putf.set(self.putf.get());
@@ -99,7 +100,7 @@ impl Rec<'_> {
             target.putf.set(0);
             target.rpro.set(1);
         }
-        let status = crate::with_stack(|| Rec { cause: self.cause_for(target), ..*target }.process());
+        let status = crate::with_stack(|| target.process());
         self.pact.set(pact);
         self.calling.set(calling);
         status

@@ -86,18 +86,17 @@ pub(crate) trait RecordSupport: Table + Any + Send {
         self.labels().map(Labels::all).unwrap_or_default()
     }
 
-    /// All of the above for one field, in one dynamic call.
-    fn properties(&self, rec: &Rec, field: FieldRef) -> Properties {
+    /// All of the above for one field, in one dynamic call. Only a field that `has_digits` has a precision.
+    fn properties(&self, rec: &Rec, field: FieldRef, has_digits: bool) -> Properties {
         let control = self.get_control_double(field);
         let Some(link) = self.link_behind(field) else {
-            let (units, precision) = (self.get_units(field), self.get_precision(field));
+            let (units, precision) = (self.get_units(field), self.get_precision(field).filter(|_| has_digits));
             let (display, alarms) = (self.get_graphic_double(field), self.get_alarm_double(field));
             return Properties { units, precision, display, control, alarms };
         };
-        match link.properties(rec) {
-            Some(target) => Properties { control, precision: target.precision.or(Some(0)), ..target },
-            None => Properties { control, precision: self.scale().and_then(|own| own.precision), ..Default::default() },
-        }
+        let target = link.properties(rec);
+        let precision = target.as_ref().map_or(self.scale().and_then(|own| own.precision), |t| t.precision.or(Some(0)));
+        Properties { control, precision: precision.filter(|_| has_digits), ..target.unwrap_or_default() }
     }
 }
 
