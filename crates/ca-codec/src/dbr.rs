@@ -113,7 +113,7 @@ impl Dbr {
     #[inline]
     pub fn size(self, count: u32) -> usize {
         let size = u64::from(self.value_offset) + u64::from(count) * u64::from(self.element_size);
-        usize::try_from(size.next_multiple_of(8)).unwrap_or(usize::MAX)
+        usize::try_from((size + 7) & !7).unwrap_or(usize::MAX)
     }
 
     /// Turns text into numbers or numbers into text, if this type needs it: the part of encoding that can fail.

@@ -133,10 +133,16 @@ impl Dbr {
         put_text(units, place);
         let shown = |limit: f64| if is_real || limit.is_finite() { limit } else { 0.0 };
         let [hihi, high, low, lolo] = [shown(alarms.hihi), shown(alarms.high), shown(alarms.low), shown(alarms.lolo)];
-        let limits = [display.high, display.low, hihi, high, low, lolo, control.high, control.low];
-        let limits = &limits[..if self.family() == Family::Ctrl { 8 } else { 6 }];
+        let limits = [display.high, display.low, hihi, high, low, lolo];
         with_element!(self,
-            T => to.as_chunks_mut().0.iter_mut().zip(limits).for_each(|(to, limit)| *to = limit.cast::<T>().to_be_bytes()),
+            T => {
+                let mut put_nth = |nth: usize, limit: f64| put(limit.cast::<T>().to_be_bytes(), nth * size_of::<T>(), to);
+                limits.into_iter().enumerate().for_each(|(nth, limit)| put_nth(nth, limit));
+                if self.family() == Family::Ctrl {
+                    put_nth(6, control.high);
+                    put_nth(7, control.low);
+                }
+            },
             String => {});
     }
 }

@@ -131,7 +131,7 @@ impl Header {
     }
 
     /// Appends the header alone, for a payload whose padded size is given.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn write_head(&self, size: usize, out: &mut Vec<u8>) {
         let is_extended = self.is_extended(size);
         let (short_size, short_count) = if is_extended { (EXTENDED, 0) } else { (size as u16, self.count as u16) };
@@ -186,7 +186,7 @@ impl<'a> Message<'a> {
     /// The payload as a text, if it has a NUL.
     #[inline]
     pub fn text(&self) -> Option<&'a [u8]> {
-        std::ffi::CStr::from_bytes_until_nul(self.payload).ok().map(|text| text.to_bytes())
+        memchr::memchr(0, self.payload).map(|end| &self.payload[..end])
     }
 
     /// The mask of an EVENT_ADD request, if it has one from 1 to 255.

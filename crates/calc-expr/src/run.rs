@@ -29,6 +29,7 @@ impl Inputs for [Cell<f64>; INPUTS] {
 }
 
 #[derive(Clone, Copy, Debug)]
+#[repr(u8)]
 pub(crate) enum Operand {
     Number(f64),
     Input(u8),
@@ -37,6 +38,7 @@ pub(crate) enum Operand {
 
 /// The commonest operators are spelt out to spare a call.
 #[derive(Clone, Copy, Debug)]
+#[repr(u8)]
 pub(crate) enum Binary {
     Add,
     Subtract,
@@ -65,6 +67,7 @@ impl Binary {
 }
 
 #[derive(Clone, Copy, Debug)]
+#[repr(u8)]
 pub(crate) enum Step {
     Load(Operand),
     Unary(fn(f64) -> f64),
@@ -91,11 +94,12 @@ impl Program {
     #[inline]
     pub fn run(&self, inputs: &impl Inputs, val: f64) -> f64 {
         // Clearing the full stack would take longer than most expressions do.
-        if self.stack <= 4 {
-            self.run_on(&mut [0.0; 4], inputs, val)
-        } else {
-            self.run_on(&mut [0.0; MAX_STACK], inputs, val)
-        }
+        if self.stack <= 4 { self.run_on(&mut [0.0; 4], inputs, val) } else { self.run_deep(inputs, val) }
+    }
+
+    #[inline(never)]
+    fn run_deep(&self, inputs: &impl Inputs, val: f64) -> f64 {
+        self.run_on(&mut [0.0; MAX_STACK], inputs, val)
     }
 
     #[inline(always)]
@@ -105,9 +109,8 @@ impl Program {
             Operand::Input(index) => inputs.get(index.into()),
             Operand::Val => val,
         };
-        let (mut result, mut next) = (0.0, 0);
-        while let Some(step) = self.steps.get(next) {
-            next += 1;
+        let (mut result, mut steps) = (0.0, self.steps.iter());
+        while let Some(step) = steps.next() {
             match *step {
                 Step::Load(operand) => result = fetch(operand),
                 Step::Unary(function) => result = function(result),
@@ -115,9 +118,9 @@ impl Program {
                 Step::Save(slot) => stack[usize::from(slot)] = result,
                 Step::Join(operator, slot) => result = operator.apply(stack[usize::from(slot)], result),
                 Step::Store(index) => inputs.set(index.into(), result),
-                Step::SkipIfZero(count) if result == 0.0 => next += count,
+                Step::SkipIfZero(count) if result == 0.0 => steps = steps.as_slice()[count..].iter(),
                 Step::SkipIfZero(_) => {}
-                Step::Skip(count) => next += count,
+                Step::Skip(count) => steps = steps.as_slice()[count..].iter(),
             }
         }
         result

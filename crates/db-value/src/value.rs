@@ -75,6 +75,8 @@ macro_rules! with_number {
 
 /// Why a value does not convert.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+// As wide as a pointer, so that the errors that hold one are returned in registers.
+#[repr(usize)]
 pub enum ConvertError {
     /// The text does not start with a number.
     #[error("not a number")]

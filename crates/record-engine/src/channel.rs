@@ -36,7 +36,7 @@ type Found<'a> = Result<(RecordId, &'static FieldDef, &'a [u8]), Error>;
 impl Database {
     #[inline]
     fn find<'a>(&self, name: &'a [u8], sees_hidden: bool) -> Found<'a> {
-        let (record, rest) = name.split_at(name.iter().position(|&byte| byte == b'.').unwrap_or(name.len()));
+        let (record, rest) = name.split_at(memchr::memchr(b'.', name).unwrap_or(name.len()));
         let entry = |name: &Name| (sees_hidden || !name.is_hidden).then_some((name.id, name.type_index));
         let (id, type_index) = self.names.read().get(record).and_then(entry).ok_or(Error::NoRecord)?;
         let (record_type, rest) = (&TYPES[usize::from(type_index)], rest.get(1..).unwrap_or_default());
@@ -163,12 +163,12 @@ impl Channel {
     /// If that takes longer than this call, `later` makes the function that will hear of it. That function runs on any
     /// thread, perhaps with a record locked, and must not wait.
     #[inline]
-    pub fn start_put<Report>(&self, db: &Database, value: Value, later: impl FnOnce() -> Report) -> Put
+    pub fn start_put<Report>(&self, db: &Database, value: &Value, later: impl FnOnce() -> Report) -> Put
     where
         Report: FnOnce(Result<(), Error>) + Send + 'static,
     {
         if matches!(self.def.class, Class::Link) {
-            return Put::Complete(self.put_link(db, &value));
+            return Put::Complete(self.put_link(db, value));
         }
         let put = db.with(self.record, |rec| rec.put_or_wait(self, Some(value), || Box::new(later())));
         put.unwrap_or_else(|error| Put::Complete(Err(error)))
@@ -181,7 +181,7 @@ impl Channel {
         value: Value,
         done: impl FnOnce(Result<(), Error>) + Send + 'static,
     ) -> Option<PendingPut> {
-        reporting(done, |later| self.start_put(db, value, later))
+        reporting(done, |later| self.start_put(db, &value, later))
     }
 
     /// As [`Channel::put_notify`] with nothing to put: processes the record if it is passive.

@@ -38,6 +38,8 @@ pub(crate) struct Definitions {
     pub(crate) scan_menu: OnceLock<Vec<Str>>,
     pub(crate) convert_menu: OnceLock<Vec<Str>>,
     pub(crate) devices: boxcar::Vec<Device>,
+    /// Where each record type's first choice is among them.
+    pub(crate) default_devices: OnceLock<Vec<Option<usize>>>,
     pub(crate) routines: RwLock<HashMap<Str, Routine>>,
     pub(crate) environment: OnceLock<Environment>,
 }

@@ -11,7 +11,6 @@ use parking_lot::MutexGuard;
 use crate::field::menus::Scan;
 use crate::field::{Choices, Class, FieldDef, flag};
 use crate::link::Target;
-use crate::lock_set::RecordGuard;
 use crate::names::Name;
 use crate::parts::{BreakTable, compile};
 use crate::record::Rec;
@@ -37,6 +36,8 @@ pub enum Substitute {
 pub(crate) struct Loading {
     pub(crate) fingerprints: Fingerprints,
     pub(crate) is_over: bool,
+    /// The records that have PINI set, from `init` until the first `run`.
+    pub(crate) initial: Option<Vec<RecordId>>,
     /// Recent strings, by hash, so that the records of a template share theirs.
     recent: Vec<Str>,
     functions: Vec<Str>,
@@ -49,7 +50,7 @@ pub struct Loader<'a> {
     db: &'a Database,
     loading: MutexGuard<'a, Loading>,
     /// The record whose body is being read, unless it is being skipped.
-    record: Option<RecordGuard<'a>>,
+    record: Option<RecordId>,
     /// The faults found so far.
     pub diagnostics: Vec<Diagnostic>,
 }
@@ -119,7 +120,7 @@ impl Visitor for Loader<'_> {
             }
             _ => Ok(()),
         };
-        self.diagnostics.extend(loaded.err());
+        loaded.unwrap_or_else(|fault| self.diagnostics.push(fault));
     }
 
     fn report(&mut self, diagnostic: Diagnostic) {
@@ -129,10 +130,9 @@ impl Visitor for Loader<'_> {
 
 impl Loader<'_> {
     fn in_record(&mut self, work: impl FnOnce(&mut Self, &Rec) -> Loaded) -> Loaded {
-        let Some(guard) = self.record.take() else { return Ok(()) };
-        let loaded = guard.rec(|rec| work(self, rec)).unwrap_or(Ok(()));
-        self.record = Some(guard);
-        loaded
+        let (db, Some(id)) = (self.db, self.record) else { return Ok(()) };
+        _ = db.with(id, |rec| work(self, rec).unwrap_or_else(|fault| self.diagnostics.push(fault)));
+        Ok(())
     }
 
     fn existing(&self, name: &Word) -> Result<RecordId, Diagnostic> {
@@ -162,7 +162,7 @@ impl Loader<'_> {
             }
         };
         self.loading.fingerprints.record(id);
-        self.record = self.db.lock(id).ok();
+        self.record = Some(id);
         Ok(())
     }
 
@@ -182,7 +182,7 @@ impl Loader<'_> {
         let (text, record) = (Str::new(name.text), (TYPES[usize::from(type_index)].create)(type_index));
         record.common.name.set(text.clone());
         let id = self.db.insert(record);
-        names.add(Name { text, id, type_index, is_alias: false, is_hidden: false });
+        names.add(Name::new(text, id, type_index, false));
         self.db.0.records.write().push((type_index, id));
         Ok(id)
     }
@@ -205,7 +205,7 @@ impl Loader<'_> {
         let type_index = self.db.with(id, |rec| rec.this.type_index).unwrap_or_default();
         let mut names = self.db.names.write();
         match names.get(alias.text) {
-            None => names.add(Name { text: Str::new(alias.text), id, type_index, is_alias: true, is_hidden: false }),
+            None => names.add(Name::new(Str::new(alias.text), id, type_index, true)),
             Some(known) if known.is_alias && known.id == id => {}
             Some(_) => return Err(fault(alias, format!("the name `{alias}` is taken"))),
         }

@@ -239,6 +239,16 @@ impl<'a> Rec<'a> {
         hinted.or_else(|| self.find_member(id, hint)).map(Box::as_ref)
     }
 
+    /// Has the processor start loading a record, and the links that were allocated right behind it.
+    #[inline]
+    pub(crate) fn prefetch(&self, hint: &Cell<u32>) {
+        const LINES: usize = 9;
+        if let Some(member) = self.members.get(hint.get() as usize) {
+            let start = std::slice::from_ref(&member.id);
+            (0..LINES).for_each(|line| prefetch_index::prefetch_index(start, line * 64 / size_of_val(start)));
+        }
+    }
+
     #[cold]
     #[expect(clippy::borrowed_box)]
     fn find_member(&self, id: RecordId, hint: &Cell<u32>) -> Option<&'a Box<Instance>> {

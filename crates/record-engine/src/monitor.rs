@@ -134,6 +134,11 @@ impl Rec<'_> {
         }
     }
 
+    #[inline]
+    pub(crate) fn is_watched(&self) -> bool {
+        self.monitors.used().is_some()
+    }
+
     /// Posts a field to those of its subscribers that asked for any of `events`.
     #[inline]
     pub(crate) fn post(&self, field: &(impl Field + ?Sized), events: Events) {
@@ -142,6 +147,7 @@ impl Rec<'_> {
         }
     }
 
+    #[inline(never)]
     fn post_at(&self, monitors: &Monitors, address: usize, events: Events) {
         let monitors = monitors.borrow();
         let mut wanting = monitors.iter().filter(|(_, m)| m.address == address && m.events.intersects(events));
@@ -178,7 +184,7 @@ impl Rec<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn deliver(&self, monitor: &Monitor, field: FieldRef, sample: &Sample, events: Events) {
         let channel = &monitor.channel;
         let post = |sample: &Sample| monitor.subscriber.post(monitor.tag, &View { rec: self, channel, field, sample });

@@ -15,6 +15,19 @@ pub(crate) struct Name {
     pub(crate) is_alias: bool,
     /// A reload is still setting the record up: links may find it, but clients may not.
     pub(crate) is_hidden: bool,
+    /// Kept so that neither a miss nor the growth of the table has to read the text.
+    pub(crate) hash: u32,
+}
+
+impl Name {
+    pub(crate) fn new(text: Str, id: RecordId, type_index: u8, is_alias: bool) -> Self {
+        Self { text, id, type_index, is_alias, is_hidden: false, hash: 0 }
+    }
+}
+
+/// The table takes bits from both ends of a hash.
+fn widen(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
 }
 
 #[derive(Default)]
@@ -26,16 +39,21 @@ pub(crate) struct Names {
 impl Names {
     #[inline]
     pub(crate) fn get(&self, text: &[u8]) -> Option<&Name> {
-        self.table.find(self.hasher.hash_one(text), |name| *name.text == *text)
+        let hash = self.hasher.hash_one(text) as u32;
+        self.table.find(widen(hash), |name| name.hash == hash && *name.text == *text)
     }
 
     /// Adds a name that is not here yet.
-    pub(crate) fn add(&mut self, name: Name) {
-        self.table.insert_unique(self.hasher.hash_one(&*name.text), name, |name| self.hasher.hash_one(&*name.text));
+    pub(crate) fn add(&mut self, mut name: Name) {
+        name.hash = self.hasher.hash_one(&*name.text) as u32;
+        self.table.insert_unique(widen(name.hash), name, |name| widen(name.hash));
     }
 
     pub(crate) fn remove(&mut self, text: &[u8]) {
-        _ = self.table.find_entry(self.hasher.hash_one(text), |name| *name.text == *text).map(|entry| entry.remove());
+        _ = self
+            .table
+            .find_entry(widen(self.hasher.hash_one(text) as u32), |name| *name.text == *text)
+            .map(|entry| entry.remove());
     }
 
     pub(crate) fn remove_record(&mut self, id: RecordId) {

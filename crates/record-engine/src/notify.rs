@@ -107,12 +107,12 @@ pub(crate) struct WaitingPut {
 
 impl Rec<'_> {
     #[inline]
-    pub(crate) fn put_or_wait(&self, channel: &Channel, value: Option<Value>, done: impl FnOnce() -> Done) -> Put {
+    pub(crate) fn put_or_wait(&self, channel: &Channel, value: Option<&Value>, done: impl FnOnce() -> Done) -> Put {
         let (cause, mut status) = (Cause { origin: self.this.id, notify: OnceCell::new() }, Ok(()));
         if self.is_active() || self.has_waiting_puts() {
-            self.wait(WaitingPut { channel: channel.clone(), value, notify: cause.share() });
+            self.wait(WaitingPut { channel: channel.clone(), value: value.cloned(), notify: cause.share() });
         } else {
-            status = self.start_put(channel, value.as_ref(), &cause, true);
+            status = self.start_put(channel, value, &cause, true);
         }
         let Some(notify) = cause.notify.into_inner() else { return Put::Complete(status) };
         *notify.report.lock() = Some((done(), status));
@@ -164,12 +164,17 @@ impl Rec<'_> {
     }
 
     /// Gives up this record's share of a put, and lets the next one start.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn release_puts(&self) {
         self.notify.set(None);
         if self.has_waiting_puts() {
-            self.later(Queue::Once, 0.0, |rec| rec.start_waiting_puts());
+            self.wake_waiting_puts();
         }
+    }
+
+    #[cold]
+    fn wake_waiting_puts(&self) {
+        self.later(Queue::Once, 0.0, |rec| rec.start_waiting_puts());
     }
 
     fn start_waiting_puts(&self) {

@@ -46,6 +46,7 @@ impl Database {
         let initial = self.init_records(&self.records());
         self.init_devices(true);
         self.process_initial(&initial, Pini::YES);
+        self.loading.lock().initial = Some(initial);
     }
 
     /// Returns the records that have PINI set.
@@ -98,7 +99,8 @@ impl Database {
         if self.is_running() {
             return;
         }
-        let initial = self.with_pini();
+        let initial = self.loading.lock().initial.take();
+        let initial = initial.unwrap_or_else(|| self.with_pini());
         self.process_initial(&initial, Pini::RUN);
         self.running.store(true, Ordering::Relaxed);
         if !self.has_started() {

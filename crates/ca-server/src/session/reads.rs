@@ -50,7 +50,7 @@ impl Session {
     #[inline(never)]
     pub(super) fn read(&mut self, request: &Header) -> Outcome {
         let Some(dbr) = Dbr::from_code(request.kind) else { return self.bad_read_type(request) };
-        if !self.is_served(request)? || !self.fits(request, dbr) {
+        if !self.is_served(request)? || request.count != 1 && !self.fits(request, dbr) {
             return Ok(());
         }
         self.catch_up();

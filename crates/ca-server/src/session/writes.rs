@@ -64,17 +64,17 @@ impl Session {
         if !open.rights.write {
             return Err(Status::NOWTACCESS);
         }
-        let value = dbr.value(request.count, payload).map_err(|_| Status::BADCOUNT)?;
+        let Ok(value) = &dbr.value(request.count, payload) else { return Err(Status::BADCOUNT) };
         if open.rights.trap {
-            self.log_write(open, dbr, &value);
+            self.log_write(open, dbr, value);
         }
         let number = || value.to::<u16>().map_err(|_| Status::PUTFAIL);
         let result = match (dbr.family(), wants_completion) {
             (Family::Plain, true) => {
-                let (key, request) = ((request.p1, self.puts.serial), *request);
-                let reply = move |result: Result<(), _>| Header {
-                    p1: if result.is_ok() { Status::NORMAL } else { Status::PUTFAIL }.0,
-                    ..request
+                let (key, &Header { kind, count, p2, .. }) = ((request.p1, self.puts.serial), request);
+                let reply = move |result: Result<(), _>| {
+                    let status = if result.is_ok() { Status::NORMAL } else { Status::PUTFAIL };
+                    Command::WRITE_NOTIFY.header(kind, count, status.0, p2)
                 };
                 let later = || {
                     let outbox = self.outbox.clone();
@@ -92,7 +92,7 @@ impl Session {
             (Family::PutAckt, _) => open.channel.put_ackt(database, number()?),
             (Family::PutAcks, _) => open.channel.put_acks(database, number()?),
             (Family::Stsack | Family::ClassName, _) | (_, true) => return Err(Status::PUTFAIL),
-            (_, false) => open.channel.put(database, value),
+            (_, false) => open.channel.put(database, value.clone()),
         };
         result.map_err(|_| Status::PUTFAIL)?;
         if wants_completion {

@@ -12,7 +12,7 @@ use crate::error::Status;
 use crate::field::{FieldDef, flag};
 use crate::link::{Link, Target, Want};
 use crate::record::{Pause, Rec};
-use crate::records::find_type;
+use crate::records::{TYPES, find_type};
 use crate::{Alarm, Database, Error, IoScan, Record, Severity};
 use soft::{AsyncSoft, Soft};
 pub(crate) use system::format_time;
@@ -145,7 +145,13 @@ impl Device {
 
 impl<'a> Rec<'a> {
     fn named_device(&self) -> Option<(usize, &'a Device)> {
-        self.db.definitions.devices_of(self.this.type_index).nth(self.dtyp.get().0.into())
+        let definitions = &self.db.definitions;
+        let first = |kind: u8| definitions.devices_of(kind).next().map(|(index, _)| index);
+        let defaults = definitions.default_devices.get_or_init(|| (0..TYPES.len() as u8).map(first).collect());
+        match self.dtyp.get().0 {
+            0 => defaults[usize::from(self.this.type_index)].map(|index| (index, &definitions.devices[index])),
+            choice => definitions.devices_of(self.this.type_index).nth(choice.into()),
+        }
     }
 
     pub(crate) fn choose_device(&self) {

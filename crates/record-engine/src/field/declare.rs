@@ -182,16 +182,29 @@ impl<T: Default, const N: usize, const NEAR: usize> Default for Bank<T, N, NEAR>
 }
 
 impl<T: Default, const N: usize, const NEAR: usize> Bank<T, N, NEAR> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn get(&self, index: usize) -> Option<&T> {
-        let far = || self.far.get_or_init(|| (NEAR..N).map(|_| T::default()).collect()).get(index - NEAR);
-        self.near.get(index).or_else(far)
+        self.near.get(index).or_else(|| self.far().get(index - NEAR))
+    }
+
+    #[cold]
+    fn far(&self) -> &[T] {
+        self.far.get_or_init(|| (NEAR..N).map(|_| T::default()).collect())
     }
 
     /// The entries from the first on, perhaps leaving out some at the end that still have their defaults.
     #[inline]
     pub(crate) fn used(&self) -> impl Iterator<Item = &T> {
         self.near.iter().chain(self.far.get().map_or(&[][..], |far| far))
+    }
+
+    /// As `used`, but unrolled.
+    #[inline(always)]
+    pub(crate) fn each(&self, mut visit: impl FnMut(&T)) {
+        for entry in &self.near {
+            visit(entry);
+        }
+        self.far.get().into_iter().for_each(|far| far.iter().for_each(&mut visit));
     }
 
     pub(crate) fn all(&self) -> impl Iterator<Item = &T> {
@@ -202,9 +215,9 @@ impl<T: Default, const N: usize, const NEAR: usize> Bank<T, N, NEAR> {
 impl<T: Default, const N: usize, const NEAR: usize> Index<usize> for Bank<T, N, NEAR> {
     type Output = T;
 
-    #[inline]
+    #[inline(always)]
     fn index(&self, index: usize) -> &T {
-        self.get(index).expect("an index within the bank")
+        self.near.get(index).unwrap_or_else(|| &self.far()[index - NEAR])
     }
 }
 

@@ -191,6 +191,16 @@ impl Link {
         })
     }
 
+    /// Memory is slower than processing, so the next record of a chain is fetched while this one works.
+    #[inline]
+    pub(crate) fn prefetch(&self, rec: &Rec) {
+        self.pv(|pv| {
+            if let Route::Local { slot, .. } = &pv.route {
+                rec.prefetch(slot)
+            }
+        });
+    }
+
     #[inline]
     pub(crate) fn forward(&self, rec: &Rec) {
         self.pv(|pv| pv.forward(rec));

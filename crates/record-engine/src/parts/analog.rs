@@ -171,7 +171,7 @@ impl<T: Analog> Gauge<T> {
     }
 
     /// Raises the UDF alarm or a limit alarm.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn check_alarms(&self, rec: &Rec, value: T) {
         if !rec.check_undefined() {
             self.raise(rec, self.level(value), value);

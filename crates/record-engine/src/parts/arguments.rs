@@ -37,15 +37,16 @@ impl<const N: usize> Arguments<N> {
     #[inline]
     pub(crate) fn fetch(&self, rec: &Rec) -> bool {
         let mut is_sound = true;
-        for argument in self.used() {
-            is_sound &= argument.link.read_into(rec, &argument.value).is_ok();
-        }
+        self.each(|argument| is_sound &= argument.link.read_into(rec, &argument.value).is_ok());
         is_sound
     }
 
     /// Posts the inputs that have changed, or all of them.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn monitor(&self, rec: &Rec, events: Events, posts_all: bool) {
+        if !rec.is_watched() {
+            return self.each(|Argument { value, last, .. }| last.set(value.get()));
+        }
         self.used().for_each(|Argument { value, last, .. }| {
             if last.replace(value.get()) != value.get() || posts_all {
                 rec.post(value, events | Events::CHANGE);

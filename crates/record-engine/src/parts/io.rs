@@ -209,7 +209,7 @@ impl Io {
         rec.stamp_simulated(self.is_simulated().then(|| &self.simulation.siol));
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn stamp_output(&self, rec: &Rec) {
         if self.is_simulated() { rec.stamp_simulated(Some(&Link::default())) } else { rec.stamp() }
     }

@@ -22,6 +22,7 @@ pub(crate) use support::{Labels, RecordSupport, Scale, usual};
 pub use user::Completion;
 
 /// A record's storage: one allocation, which never moves.
+#[repr(C)]
 pub(crate) struct Instance<Body: ?Sized = dyn RecordSupport> {
     pub(crate) id: RecordId,
     /// The position of its type in [`TYPES`].

@@ -67,6 +67,7 @@ impl Rec<'_> {
     fn run(&self, resuming: bool) -> Status {
         self.pact.set(1);
         self.resuming.set(resuming);
+        self.flnk.prefetch(self);
         let status = match self.this.body.process(self) {
             Ok(status) => status,
             Err(Pause::Pending) => {
@@ -82,11 +83,16 @@ impl Rec<'_> {
         self.flnk.forward(self);
         self.release_puts();
         if self.rpro.take() != 0 {
-            self.later(Queue::Once, 0.0, |rec| _ = rec.process());
+            self.process_again();
         }
         self.putf.set(0);
         self.pact.set(0);
         status
+    }
+
+    #[cold]
+    fn process_again(&self) {
+        self.later(Queue::Once, 0.0, |rec| _ = rec.process());
     }
 
     /// Processes a record that one of this record's links leads to. A loop ends at a record that is active.
@@ -127,6 +133,7 @@ impl Rec<'_> {
         }
     }
 
+    #[inline(never)]
     fn check_disabled(&self, rare: &Rare) -> bool {
         _ = rare.sdis.read_into(self, &rare.disa);
         if rare.disa.get() != rare.disv.get() {
@@ -161,6 +168,7 @@ impl Rec<'_> {
         }
     }
 
+    #[inline(never)]
     fn stamp_by_tse(&self, rare: &Rare, siol: Option<&Link>) {
         if rare.tsel.is_to_time() {
             return rare.tsel.copy_time(self, true);

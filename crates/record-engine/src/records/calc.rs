@@ -18,14 +18,14 @@ fields! {
 }
 
 impl Calculation {
-    #[inline]
+    #[inline(always)]
     fn calculate(&self, rec: &Rec, message: &str) {
         if self.arguments.fetch(rec) {
             self.calc.run(rec, &self.arguments, &self.val, message);
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn monitor(&self, rec: &Rec) -> Events {
         let events = self.gauge.monitor(rec, &self.val);
         self.arguments.monitor(rec, events, events.contains(Events::ALARM));
