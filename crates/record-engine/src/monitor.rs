@@ -43,6 +43,11 @@ impl View<'_> {
         self.channel.kind()
     }
 
+    /// Whether the value is characters whose last is to be NUL, however few of them a client asks for.
+    pub fn is_terminated(&self) -> bool {
+        self.channel.is_long && self.channel.filters.is_none() && self.field.def.class != Class::LONG_TEXT
+    }
+
     /// The alarm status and severity.
     pub fn alarm(&self) -> (u16, u16) {
         (self.sample.status, self.sample.severity)

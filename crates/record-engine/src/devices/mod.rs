@@ -85,6 +85,7 @@ impl Request<'_> {
     }
 }
 
+pub(crate) const GENERAL_TIME: &str = "General Time";
 const ASYNC_SOFT: &str = "Async Soft Channel";
 
 pub(crate) fn register_built_in(db: &Database) {
@@ -101,7 +102,7 @@ pub(crate) fn register_built_in(db: &Database) {
     add(&[CONVERTING], "Raw Soft Channel", Addressing::Soft, Arc::new(Soft { is_raw: true }));
     add(&[CONVERTING, PLAIN], ASYNC_SOFT, Addressing::Soft, Arc::new(AsyncSoft));
     add(&["ai stringin"], "Soft Timestamp", Addressing::Hardware, Arc::new(system::SoftTimestamp));
-    add(&["ai bo longin stringin"], "General Time", Addressing::Hardware, Arc::new(system::GeneralTime));
+    add(&["ai bo longin stringin"], GENERAL_TIME, Addressing::Hardware, Arc::new(system::GeneralTime));
     add(&["lso printf stringout"], "stdio", Addressing::Hardware, Arc::new(system::Stdio));
     add(&["lsi stringin"], "getenv", Addressing::Hardware, Arc::new(system::Getenv));
     add(&["bi bo"], "Db State", Addressing::Hardware, Arc::new(system::DbState));
@@ -174,7 +175,11 @@ impl<'a> Rec<'a> {
     }
 
     pub(crate) fn reads_by_notify(&self, def: &FieldDef) -> bool {
-        !def.has(flag::OUT) && self.named_device().is_some_and(|(_, device)| *device.name == *ASYNC_SOFT.as_bytes())
+        !def.has(flag::OUT) && self.uses_device(ASYNC_SOFT)
+    }
+
+    pub(crate) fn uses_device(&self, name: &str) -> bool {
+        self.named_device().is_some_and(|(_, device)| *device.name == *name.as_bytes())
     }
 
     /// Refuses a hardware address where a soft link belongs, and the other way round.

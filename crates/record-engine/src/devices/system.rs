@@ -9,6 +9,7 @@ use db_value::{Str, Timestamp, Type, Value};
 
 use super::{DeviceSupport, Request};
 use crate::json::unknown;
+use crate::link::Want;
 use crate::{Alarm, Error, Record};
 
 /// Local time in the notation of `strftime`, where `%03f` gives three digits of the second's fraction.
@@ -69,7 +70,8 @@ impl DeviceSupport for GeneralTime {
         Ok(Some(match &request.address().to_ascii_uppercase()[..] {
             b"TIME" => record.database().now().as_secs_f64().into(),
             b"GETERRCNT" => 0.into(),
-            b"BESTTEP" => {
+            // Base bypasses its list of providers while the system's clock is the only one.
+            b"BESTTCP" | b"BESTTEP" => {
                 record.raise(Alarm::READ, crate::Severity::MAJOR, "");
                 "No working providers".into()
             }
@@ -106,6 +108,8 @@ impl DeviceSupport for Getenv {
             Record(*rec).set("VAL", "")?;
             rec.raise_with(Alarm::UDF, rec.udfs.get(), "No such ENV");
         }
+        // An empty long string has a length, but a value would make a stringin defined.
+        let value = value.or_else(|| matches!(request.want, Want::Text(_)).then(Vec::new));
         Ok(value.map(|value| Str::new(&value).into()))
     }
 }

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use db_value::Events;
 
 use super::{CaLink, Link, Process, Pv, Route, Target};
+use crate::devices::GENERAL_TIME;
 use crate::error::Status;
 use crate::field::{FieldDef, flag};
 use crate::lock_set::{RecordGuard, RecordId};
@@ -21,8 +22,8 @@ impl Database {
                 links.extend(link.def().and_then(|def| Some((def, link.set(def, Target::default()).ok()?))))
             });
         });
-        for (def, target) in links {
-            _ = self.lock_for(id, &target).and_then(|guard| {
+        for (def, mut target) in links {
+            _ = self.lock_for(id, def, &mut target).and_then(|guard| {
                 guard.rec(|rec| {
                     let routed = rec.check_address(def, &target).map(|()| rec.route(def, target, true));
                     let set = routed.and_then(|target| rec.link(def)?.set(def, target));
@@ -45,11 +46,14 @@ impl Database {
     }
 
     fn relink(&self, id: RecordId, def: &'static FieldDef, text: &[u8], acts_at_once: bool, is_put: bool) -> Status {
-        let target = Target::parse(text, def)?;
-        let guard = self.lock_for(id, &target)?;
+        let mut target = Target::parse(text, def)?;
+        let guard = self.lock_for(id, def, &mut target)?;
         let may_split = guard.rec(|rec| {
             let link = rec.link(def)?;
             rec.check_address(def, &target)?;
+            if is_put && def.has(flag::DEVICE) && rec.uses_device(GENERAL_TIME) {
+                return Err(Error::other("this device support cannot change its address"));
+            }
             let joined = link.local_target().filter(|&other| other != id);
             link.set(def, rec.route(def, target, acts_at_once))?;
             if def.has(flag::DEVICE) {
@@ -66,13 +70,18 @@ impl Database {
     }
 
     /// Locks a record, with the target of its new link in the same lock set if it needs to be.
-    fn lock_for(&self, id: RecordId, target: &Target) -> Result<RecordGuard<'_>, Error> {
-        let Target::Pv(Pv { name, process: Process::NPP | Process::PP, .. }) = target else { return self.lock(id) };
+    fn lock_for(&self, id: RecordId, def: &FieldDef, target: &mut Target) -> Result<RecordGuard<'_>, Error> {
+        if let (Target::Pv(pv), true) = (&mut *target, def.has(flag::DEVICE))
+            && self.with(id, |rec| rec.reads_by_notify(def))?
+        {
+            pv.process = Process::NPP;
+        }
+        let Target::Pv(Pv { name, process: Process::NPP | Process::PP, .. }) = &*target else { return self.lock(id) };
         let find = || self.find_for_link(name).ok().map(|(other, ..)| other);
         let Some(other) = find() else { return self.lock(id) };
         match self.lock_joined(id, other) {
             // A reload has just removed or replaced the target.
-            Err(Error::NoRecord) if find() != Some(other) => self.lock_for(id, target),
+            Err(Error::NoRecord) if find() != Some(other) => self.lock_for(id, def, target),
             locked => locked,
         }
     }

@@ -55,7 +55,7 @@ impl Rec<'_> {
                 return Ok(Value::chars(text, channel.count()));
             }
             (Type::Double, _) if field.def.class == Class::Link => return Ok(f64::NAN.into()),
-            (Type::String, Value::Array(_)) if field.def.class == Class::Link => value.chars_to_str()?,
+            (Type::String, Value::Array(_)) if is_only_text => value.chars_to_str()?,
             (Type::Char | Type::UChar, _) if is_only_text => return Ok(value),
             (Type::String, Value::Array(_)) if channel.kind() == Type::Enum => {
                 return Err(ConvertError::WrongType.into());

@@ -99,7 +99,7 @@ fn routines_are_found_by_name_and_can_be_changed() {
 #[test]
 fn async_soft_channels_wait_for_their_targets() {
     let ioc = start(
-        "calcout slow CALC=A+1; ODLY=1\nai input DTYP=Async Soft Channel; INP=slow\nao output DTYP=Soft Callback Channel; OUT=slow.A CA",
+        "calcout slow CALC=A+1; ODLY=1\nai input DTYP=Async Soft Channel; INP=slow CP\nao output DTYP=Soft Callback Channel; OUT=slow.A CA",
     );
     for (record, result) in [("input", "1"), ("output", "0")] {
         ioc.process(record);
