@@ -53,7 +53,8 @@ fn read(view: &View, dbr: Dbr, count: u32) -> Option<Reading> {
         (Family::PutAckt | Family::PutAcks, _) => return None,
     };
     let mut sample = view.sample(dbr.kind()).ok()?;
-    if count > 0 && dbr.kind().is_char() && matches!(dbr.family(), Family::Plain | Family::Time) && view.is_terminated() {
+    if count > 0 && dbr.kind().is_char() && matches!(dbr.family(), Family::Plain | Family::Time) && view.is_terminated()
+    {
         sample.value = Value::chars(&sample.value.chars_to_str().ok()?, count as usize);
     }
     dbr.convert(&mut sample.value, if count == 0 { u32::MAX } else { count }).ok()?;

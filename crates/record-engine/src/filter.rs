@@ -78,7 +78,10 @@ fn lenient(value: &Json) -> Result<f64, Error> {
 
 fn choose(names: &[&str], value: &Json) -> Result<usize, Error> {
     if let Json::Int(index) = *value {
-        return usize::try_from(index).ok().filter(|&index| index < names.len()).ok_or_else(|| unknown("choice", index));
+        return usize::try_from(index)
+            .ok()
+            .filter(|&index| index < names.len())
+            .ok_or_else(|| unknown("choice", index));
     }
     let name = value.text()?;
     names.iter().position(|known| known.as_bytes() == &*name).ok_or_else(|| unknown("choice", name))

@@ -44,6 +44,10 @@ impl Edit {
         for def in &rec.this.record_type().fields {
             let (Some(fed), Some(link)) = (new.fed_by(def), new.this.field(def).cell.as_link()) else { continue };
             let has_constant = link.load_into(new.this.field(fed).cell);
+            // A long string shows its text only once its record has measured it.
+            if has_constant && fed.class == Class::LONG_TEXT {
+                _ = new.this.body.special(new, new.this.field(fed));
+            }
             // A value outlives the link that gave it; an argument does not.
             let is_taken = has_constant || link.is_constant() && !def.has(flag::DEVICE) && !fed.has(flag::VALUE);
             let is_new = self.changes(&def.name) || def.has(flag::DEVICE) && self.changes("DTYP");
