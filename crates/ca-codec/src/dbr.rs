@@ -52,7 +52,7 @@ pub struct Dbr {
     pub(crate) value_offset: u16,
 }
 
-static ALL: [Dbr; 39] = {
+pub(crate) static ALL: [Dbr; 39] = {
     use Family::*;
     let mut all = [Dbr { code: 0, family: Plain, kind: Type::String, element_size: 0, value_offset: 0 }; 39];
     let mut code = 0;

@@ -2,7 +2,7 @@
 
 use db_value::{Array, Elements, Number, Numeric, Properties, Sample, Str, Type, Value, with_elements};
 
-use crate::dbr::{LABEL_SIZE, MAX_LABELS, STRING_SIZE, UNITS_SIZE};
+use crate::dbr::{ALL, LABEL_SIZE, MAX_LABELS, STRING_SIZE, UNITS_SIZE};
 use crate::{Dbr, Family, Header, Metadata, Reading};
 
 /// Evaluates an expression with `T` as the Rust type of a [`Dbr`]'s elements, or another one for strings.
@@ -24,6 +24,13 @@ pub(crate) use with_element;
 
 /// Payloads up to this size are cleared with a few stores, in place of a call.
 const TINY: usize = 112;
+
+/// Applies a macro to the codes of the types that hold a number and no labels.
+macro_rules! number_types {
+    ($apply:ident) => {
+        $apply!(1 2 3 4 5 6 8 9 10 11 12 13 15 16 17 18 19 20 22 23 25 26 27 29 30 32 33 34)
+    };
+}
 
 impl Dbr {
     /// Appends a message with `header.count` elements, cutting the value or filling it up with zeros.
@@ -60,29 +67,32 @@ impl Dbr {
     /// Whether [`Dbr::write_number`] can answer a request for `count` elements of this type.
     #[inline]
     pub fn takes_number(self, count: u32) -> bool {
-        let has_labels =
-            self.kind() == Type::Enum && !matches!(self.family(), Family::Plain | Family::Sts | Family::Time);
-        count <= 1 && self.kind() != Type::String && !has_labels
+        macro_rules! as_bits {
+            ($($code:literal)*) => { 0_u64 $(| 1 << $code)* };
+        }
+        count <= 1 && number_types!(as_bits) >> self.code() & 1 != 0
     }
 
     /// The short way to append a message with one number, which most are. `properties` is asked only if needed.
-    #[inline(always)]
+    #[inline]
     pub fn write_number(
         self,
-        header: Header,
+        header: &Header,
         number: Numeric,
         sample: &Sample,
-        properties: impl FnOnce() -> Properties,
+        properties: &dyn Fn() -> Properties,
         out: &mut Vec<u8>,
     ) {
-        let size = self.size(1);
-        let (head, payload) = zeros(16 + size, out).split_at_mut(16);
-        header.put_short(size as u16, 1, head);
-        self.put_alarm_and_time(sample, payload);
-        if matches!(self.family(), Family::Gr | Family::Ctrl) {
-            self.put_properties(&properties(), payload);
+        // Each type gets a copy of the encoder in which every offset is a constant.
+        macro_rules! for_each_type {
+            ($($code:literal)*) => {
+                match self.code() {
+                    $($code => write_number::<$code>(header, number, sample, properties, out),)*
+                    _ => {}
+                }
+            };
         }
-        with_element!(self, T => put(number.cast::<T>().to_be_bytes(), self.value_offset.into(), payload), String => {});
+        number_types!(for_each_type);
     }
 
     #[inline]
@@ -124,6 +134,7 @@ impl Dbr {
         }
     }
 
+    #[inline(always)]
     fn put_properties(self, Properties { units, precision, display, control, alarms }: &Properties, to: &mut [u8]) {
         let is_real = self.kind().is_real();
         if is_real {
@@ -144,6 +155,37 @@ impl Dbr {
                 }
             },
             String => {});
+    }
+}
+
+#[inline(never)]
+fn write_number<const CODE: usize>(
+    header: &Header,
+    number: Numeric,
+    sample: &Sample,
+    properties: &dyn Fn() -> Properties,
+    out: &mut Vec<u8>,
+) {
+    let dbr = const { ALL[CODE] };
+    let (start, size) = (out.len(), dbr.size(1));
+    out.extend_from_slice(&[0; TINY][..16 + size]);
+    let (head, payload) = out[start..][..16 + size].split_at_mut(16);
+    header.put_short(size as u16, 1, head);
+    dbr.put_alarm_and_time(sample, payload);
+    if matches!(dbr.family(), Family::Gr | Family::Ctrl) {
+        dbr.put_properties(&properties(), payload);
+    }
+    with_element!(dbr, T => put(number.cast::<T>().to_be_bytes(), dbr.value_offset.into(), payload), String => {});
+}
+
+/// Swaps bytes with the widest instructions that the processor has.
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn extend_swapped<T: Copy, const N: usize>(out: &mut Vec<u8>, numbers: &[T], to_bytes: impl Fn(T) -> [u8; N]) {
+    // A block is small enough to stay in the cache between being cleared and being filled.
+    for block in numbers.chunks(512) {
+        for (to, &number) in zeros(N * block.len(), out).as_chunks_mut().0.iter_mut().zip(block) {
+            *to = to_bytes(number);
+        }
     }
 }
 
@@ -170,11 +212,11 @@ impl Tail {
             }
             // A cast would round the smallest floats up.
             (Type::Float, Some((_, Elements::Float(numbers)))) => {
-                out.extend(numbers[range].iter().flat_map(|number| number.to_be_bytes()));
+                extend_swapped(out, &numbers[range], f32::to_be_bytes);
             }
             (_, Some((array, _))) => with_element!(self.dbr,
                 T => with_elements!(array,
-                    numbers => out.extend(numbers[range].iter().flat_map(|number| number.cast::<T>().to_be_bytes())),
+                    numbers => extend_swapped(out, &numbers[range], |number| number.cast::<T>().to_be_bytes()),
                     String(_) => {}),
                 String => {}),
         }

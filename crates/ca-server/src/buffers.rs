@@ -2,8 +2,8 @@
 
 use parking_lot::Mutex;
 
-const MOST_SPARES: usize = 64;
-const LARGEST_SPARE: usize = 512 << 10;
+const MOST_SPARES: usize = 32;
+const LARGEST_SPARE: usize = 2 << 20;
 
 static SPARES: Mutex<Vec<Vec<u8>>> = Mutex::new(Vec::new());
 

@@ -26,13 +26,6 @@ struct Circuit {
 pub(crate) fn run(stream: TcpStream, session: Session) -> impl Future<Output = ()> {
     _ = stream.set_nodelay(true);
     _ = SockRef::from(&stream).set_keepalive(true);
-    #[cfg(target_os = "linux")]
-    if let Ok(v) = std::env::var("LOWAT") {
-        _ = SockRef::from(&stream).set_tcp_notsent_lowat(v.parse().unwrap());
-    }
-    if let Ok(v) = std::env::var("SNDBUF") {
-        _ = SockRef::from(&stream).set_send_buffer_size(v.parse().unwrap());
-    }
     let mut circuit = Circuit { stream, session, input: Vec::new(), progress: Progress::NeedsInput };
     async move {
         if circuit.greet().await.is_ok() {

@@ -155,7 +155,7 @@ impl Outbox {
             return false;
         }
         let header = Command::EVENT_ADD.header(dbr.code(), 1, Status::NORMAL.0, id);
-        dbr.write_number(header, number, view.native(), || view.properties(), buffers::provide(&mut state.bytes));
+        dbr.write_number(&header, number, view.native(), &|| view.properties(), buffers::provide(&mut state.bytes));
         state.tally.sent += 1;
         self.ring(state);
         true

@@ -13,6 +13,9 @@ use crate::reading::Answer;
 /// Enough to make the cost of a write small, and little enough to stay in the processor's cache.
 const CHUNK: usize = 128 << 10;
 
+/// Arrays go in larger pieces, which the kernel copies faster.
+const ARRAY_CHUNK: usize = 1000 << 10;
+
 /// Encoded messages, with gaps for arrays, which are encoded a chunk at a time as the client takes them.
 #[derive(Default)]
 pub(crate) struct Output {
@@ -56,7 +59,7 @@ impl Output {
             for (gap, mut tail) in take(&mut self.arrays) {
                 chunk.extend_from_slice(&self.bytes[start..gap]);
                 start = gap;
-                while !tail.write(CHUNK.saturating_sub(chunk.len()), &mut chunk) {
+                while !tail.write(ARRAY_CHUNK.saturating_sub(chunk.len()), &mut chunk) {
                     write(stream, &chunk, &on_stall).await?;
                     chunk.clear();
                     tokio::task::yield_now().await;

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread::{self, JoinHandle};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use ca_codec::{Command, Header, MAX_DATAGRAM, MINOR_VERSION, Message};
 use mio::net::UdpSocket;
@@ -20,6 +20,10 @@ const SEQUENCE_VERSION: u32 = 11;
 const HIT_SIZE: usize = 24;
 /// The datagrams taken from one socket before the others have their turn.
 const DATAGRAMS_PER_TURN: usize = 256;
+/// When searches come closer together than `STORM`, the thread lets them gather for `LINGER`, and so wakes and replies
+/// once for many. A lone search is answered at once.
+const STORM: Duration = Duration::from_millis(1);
+const LINGER: Duration = Duration::from_micros(250);
 const STOP: Token = Token(usize::MAX);
 
 /// Ends the thread when it is dropped.
@@ -58,7 +62,11 @@ fn run(mut poll: Poll, sockets: &[(UdpSocket, usize)], shared: &Shared) {
     let (mut events, mut buffer) = (Events::with_capacity(sockets.len() + 1), vec![0; 1 << 16]);
     let (mut has_input, mut hits) = (vec![false; sockets.len()], Vec::new());
     loop {
-        _ = poll.poll(&mut events, has_input.contains(&true).then_some(Duration::ZERO));
+        let (has_backlog, rested) = (has_input.contains(&true), Instant::now());
+        _ = poll.poll(&mut events, has_backlog.then_some(Duration::ZERO));
+        if !has_backlog && rested.elapsed() < STORM {
+            thread::sleep(LINGER);
+        }
         for event in &events {
             let Some(has_input) = has_input.get_mut(event.token().0) else { return };
             *has_input = true;

@@ -11,7 +11,6 @@ use super::channels::OpenChannel;
 use super::{Outcome, Session};
 use crate::Limit;
 use crate::outbox::{Outbox, Tag};
-use crate::output::Output;
 use crate::reading::{Answer, plain_number};
 
 pub(super) struct Subscribed {
@@ -47,44 +46,57 @@ impl Subscribed {
 }
 
 impl Session {
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn read(&mut self, request: &Header) -> Outcome {
+        if self.read_number(request) == Some(true) { Ok(()) } else { self.read_anything(request) }
+    }
+
+    /// The short way to answer the commonest request. Returns whether it has.
+    #[inline(always)]
+    fn read_number(&mut self, request: &Header) -> Option<bool> {
+        let dbr = Dbr::from_code(request.kind).filter(|_| request.command == Command::READ_NOTIFY)?;
+        self.catch_up();
+        let open = self.channels.get(request.p1 as usize).filter(|open| open.rights.read)?;
+        let answer = |view: &View| {
+            let Some(number) = plain_number(view, dbr, request.count) else { return false };
+            let header = Command::READ_NOTIFY.header(dbr.code(), 1, Status::NORMAL.0, request.p2);
+            dbr.write_number(&header, number, view.native(), &|| view.properties(), self.output.bytes());
+            true
+        };
+        open.channel.read(&self.shared.database, answer).ok()
+    }
+
+    #[inline(never)]
+    fn read_anything(&mut self, request: &Header) -> Outcome {
         let Some(dbr) = Dbr::from_code(request.kind) else { return self.bad_read_type(request) };
-        if !self.is_served(request)? || request.count != 1 && !self.fits(request, dbr) {
+        if !self.is_served(request)? || !self.fits(request, dbr) {
             return Ok(());
         }
         self.catch_up();
         if request.command == Command::READ {
             self.old_read(request, dbr);
-            return Ok(());
-        }
-        let (open, output) = (&self.channels[request.p1 as usize], &mut self.output);
-        let send = |output: &mut Output, answer: Answer| output.answer(&answer.header(*request), &answer);
-        let answer = |view: &View| match plain_number(view, dbr, request.count) {
-            Some(number) => {
-                let header = Command::READ_NOTIFY.header(dbr.code(), 1, Status::NORMAL.0, request.p2);
-                dbr.write_number(header, number, view.native(), || view.properties(), output.bytes());
-            }
-            None => send(output, Answer::new(view, dbr, request.count)),
-        };
-        if !open.rights.read {
-            send(output, Answer::failure(Status::NORDACCESS, dbr));
-        } else if open.channel.read(&self.shared.database, answer).is_err() {
-            send(output, Answer::failure(Status::GETFAIL, dbr));
+        } else {
+            let answer = self.answer(request, dbr);
+            self.output.answer(&answer.header(*request), &answer);
         }
         Ok(())
+    }
+
+    fn answer(&self, request: &Header, dbr: Dbr) -> Answer {
+        let open = &self.channels[request.p1 as usize];
+        let read = || open.channel.read(&self.shared.database, |view| Answer::new(view, dbr, request.count));
+        match open.rights.read.then(read) {
+            Some(Ok(answer)) => answer,
+            Some(Err(_)) => Answer::failure(Status::GETFAIL, dbr),
+            None => Answer::failure(Status::NORDACCESS, dbr),
+        }
     }
 
     /// The read of the oldest clients has no status, takes a count of 0 at its word, and trims a lone string.
     #[cold]
     fn old_read(&mut self, request: &Header, dbr: Dbr) {
         let (open, database) = (&self.channels[request.p1 as usize], &self.shared.database);
-        let answer =
-            match open.rights.read.then(|| open.channel.read(database, |view| Answer::new(view, dbr, request.count))) {
-                Some(Ok(answer)) => answer,
-                Some(Err(_)) => Answer::failure(Status::GETFAIL, dbr),
-                None => Answer::failure(Status::NORDACCESS, dbr),
-            };
+        let answer = self.answer(request, dbr);
         let header = Header { p1: open.cid, ..*request };
         match &answer.reading.sample.value {
             _ if answer.status != Status::NORMAL => {
@@ -107,7 +119,6 @@ impl Session {
     }
 
     /// Says whether the largest answer to a request could be sent, and tells the client if not.
-    #[inline(always)]
     fn fits(&self, request: &Header, dbr: Dbr) -> bool {
         let open = &self.channels[request.p1 as usize];
         let size = dbr.size(if request.count == 0 { open.channel.count() as u32 } else { request.count });
