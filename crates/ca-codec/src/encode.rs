@@ -3,7 +3,7 @@
 use db_value::{Array, Elements, Number, Numeric, Properties, Sample, Str, Type, Value, with_elements};
 
 use crate::dbr::{ALL, LABEL_SIZE, MAX_LABELS, STRING_SIZE, UNITS_SIZE};
-use crate::{Dbr, Family, Header, Metadata, Reading};
+use crate::{Command, Dbr, Family, Header, Metadata, Reading, Status};
 
 /// Evaluates an expression with `T` as the Rust type of a [`Dbr`]'s elements, or another one for strings.
 macro_rules! with_element {
@@ -25,12 +25,13 @@ pub(crate) use with_element;
 /// Payloads up to this size are cleared with a few stores, in place of a call.
 const TINY: usize = 112;
 
-/// Applies a macro to the codes of the types that hold a number and no labels.
-macro_rules! number_types {
-    ($apply:ident) => {
-        $apply!(1 2 3 4 5 6 8 9 10 11 12 13 15 16 17 18 19 20 22 23 25 26 27 29 30 32 33 34)
-    };
-}
+/// Appends a successful reply or update that holds one number. It asks for properties only if its type has them.
+pub type NumberWriter = fn(ReplyTo, Numeric, &Sample, &dyn Fn() -> Properties, &mut Vec<u8>);
+
+/// The command of a request, and the client's number for it.
+#[derive(Clone, Copy, Debug)]
+#[repr(C)]
+pub struct ReplyTo(pub Command, pub u32);
 
 impl Dbr {
     /// Appends a message with `header.count` elements, cutting the value or filling it up with zeros.
@@ -64,35 +65,20 @@ impl Dbr {
         Some(Tail { dbr: self, array, next: 0, end, bytes_left: size - offset })
     }
 
-    /// Whether [`Dbr::write_number`] can answer a request for `count` elements of this type.
+    /// The short way to write one number, which most messages are. Strings and labels have none.
     #[inline]
-    pub fn takes_number(self, count: u32) -> bool {
-        macro_rules! as_bits {
-            ($($code:literal)*) => { 0_u64 $(| 1 << $code)* };
+    pub fn number_writer(self) -> Option<NumberWriter> {
+        // Each type gets a copy of the writer in which every offset is a constant.
+        macro_rules! writers {
+            ($($code:literal)*) => {{
+                let mut all = [None; 35];
+                $(all[$code] = Some(write_number::<$code> as NumberWriter);)*
+                all
+            }};
         }
-        count <= 1 && number_types!(as_bits) >> self.code() & 1 != 0
-    }
-
-    /// The short way to append a message with one number, which most are. `properties` is asked only if needed.
-    #[inline]
-    pub fn write_number(
-        self,
-        header: &Header,
-        number: Numeric,
-        sample: &Sample,
-        properties: &dyn Fn() -> Properties,
-        out: &mut Vec<u8>,
-    ) {
-        // Each type gets a copy of the encoder in which every offset is a constant.
-        macro_rules! for_each_type {
-            ($($code:literal)*) => {
-                match self.code() {
-                    $($code => write_number::<$code>(header, number, sample, properties, out),)*
-                    _ => {}
-                }
-            };
-        }
-        number_types!(for_each_type);
+        static WRITERS: [Option<NumberWriter>; 35] =
+            writers!(1 2 3 4 5 6 8 9 10 11 12 13 15 16 17 18 19 20 22 23 25 26 27 29 30 32 33 34);
+        *WRITERS.get(usize::from(self.code()))?
     }
 
     #[inline]
@@ -158,9 +144,8 @@ impl Dbr {
     }
 }
 
-#[inline(never)]
 fn write_number<const CODE: usize>(
-    header: &Header,
+    ReplyTo(command, id): ReplyTo,
     number: Numeric,
     sample: &Sample,
     properties: &dyn Fn() -> Properties,
@@ -170,7 +155,7 @@ fn write_number<const CODE: usize>(
     let (start, size) = (out.len(), dbr.size(1));
     out.extend_from_slice(&[0; TINY][..16 + size]);
     let (head, payload) = out[start..][..16 + size].split_at_mut(16);
-    header.put_short(size as u16, 1, head);
+    command.header(dbr.code(), 1, Status::NORMAL.0, id).put_short(size as u16, 1, head);
     dbr.put_alarm_and_time(sample, payload);
     if matches!(dbr.family(), Family::Gr | Family::Ctrl) {
         dbr.put_properties(&properties(), payload);

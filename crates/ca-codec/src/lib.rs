@@ -12,7 +12,7 @@ mod throttle;
 
 pub use dbr::{Dbr, Family, Metadata, Reading};
 pub use decode::ShortPayload;
-pub use encode::Tail;
+pub use encode::{NumberWriter, ReplyTo, Tail};
 pub use environment::{Environment, broadcast_addresses};
 pub use message::{Command, FrameError, Framer, Header, MAX_DATAGRAM, MINOR_VERSION, Message, Status};
 pub use throttle::Throttle;

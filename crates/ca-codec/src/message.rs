@@ -151,6 +151,15 @@ impl Header {
         to[8..16].copy_from_slice(&(u64::from(self.p1) << 32 | u64::from(self.p2)).to_be_bytes());
     }
 
+    /// `p1` and `p2` of the messages that `input` starts with, while they have no payload and are otherwise like this one.
+    #[inline]
+    pub fn repeats<'a>(&self, input: &'a [u8]) -> impl Iterator<Item = (u32, u32)> + use<'a> {
+        let mut like = [0; 16];
+        self.put_short(0, self.count as u16, &mut like);
+        let heads = input.as_chunks::<16>().0.iter().take_while(move |head| head[..8] == like[..8]);
+        heads.map(|head| u128::from_be_bytes(*head)).map(|head| ((head >> 32) as u32, head as u32))
+    }
+
     /// The header that `bytes` start with, the size of its payload, and what follows it.
     #[inline(always)]
     fn read(bytes: &[u8]) -> Option<(Self, usize, &[u8])> {

@@ -8,6 +8,7 @@ mod beacons;
 mod buffers;
 mod circuit;
 mod config;
+mod datagrams;
 mod outbox;
 mod output;
 mod reading;

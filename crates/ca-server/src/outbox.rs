@@ -9,15 +9,14 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed, Release};
 use std::task::{Context, Waker};
 
-use ca_codec::{Command, Dbr, Header, Status};
-use db_value::Numeric;
+use ca_codec::{Command, Dbr, Header, ReplyTo};
 use parking_lot::{Mutex, MutexGuard};
 use record_engine::{Subscriber, View};
 use slab::Slab;
 
 use crate::buffers;
 use crate::output::Output;
-use crate::reading::{Answer, plain_number};
+use crate::reading::{Answer, write_number};
 
 /// A larger update is not worth encoding while its record is locked.
 const SMALL_UPDATE: usize = 4096;
@@ -116,7 +115,7 @@ pub(crate) struct Outbox {
 impl Subscriber for Outbox {
     fn post(&self, tag: u64, view: &View) {
         let (Some(dbr), count) = (Tag(tag).dbr(), tag as u32 & Tag::COUNT) else { return };
-        if !plain_number(view, dbr, count).is_some_and(|number| self.update_number(Tag(tag), dbr, number, view)) {
+        if count > 1 || !self.update_number(Tag(tag), dbr, view) {
             self.update(Tag(tag), Answer::new(view, dbr, count));
         }
     }
@@ -148,14 +147,14 @@ impl Outbox {
 
     /// The short way to do `update`. Returns whether the update could be encoded at once.
     #[inline]
-    fn update_number(&self, tag: Tag, dbr: Dbr, number: Numeric, view: &View) -> bool {
+    fn update_number(&self, tag: Tag, dbr: Dbr, view: &View) -> bool {
+        let Some(writer) = dbr.number_writer() else { return false };
         let mut state = self.state.lock();
         let Some(&Monitor { id, count: ..=1, held: None }) = state.monitors.get(tag.key()) else { return false };
-        if self.is_pressed(&state) {
+        let to = ReplyTo(Command::EVENT_ADD, id);
+        if self.is_pressed(&state) || !write_number(view, writer, to, buffers::provide(&mut state.bytes)) {
             return false;
         }
-        let header = Command::EVENT_ADD.header(dbr.code(), 1, Status::NORMAL.0, id);
-        dbr.write_number(&header, number, view.native(), &|| view.properties(), buffers::provide(&mut state.bytes));
         state.tally.sent += 1;
         self.ring(state);
         true

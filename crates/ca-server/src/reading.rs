@@ -1,6 +1,6 @@
 //! Maps the DBR families onto what a record shows.
 
-use ca_codec::{Dbr, Family, Header, Metadata, Reading, Status};
+use ca_codec::{Dbr, Family, Header, Metadata, NumberWriter, Reading, ReplyTo, Status};
 use db_value::{Numeric, Type, Value};
 use record_engine::View;
 
@@ -34,10 +34,12 @@ impl Answer {
     }
 }
 
-/// The number that a view shows, if that is all that a request needs of its value.
-#[inline]
-pub(crate) fn plain_number(view: &View, dbr: Dbr, count: u32) -> Option<Numeric> {
-    Numeric::of(&view.native().value).filter(|_| dbr.takes_number(count))
+/// The short way to answer, which serves if a view shows one plain number. Returns whether it did.
+#[inline(always)]
+pub(crate) fn write_number(view: &View, write: NumberWriter, to: ReplyTo, out: &mut Vec<u8>) -> bool {
+    let Some(number) = Numeric::of(&view.native().value) else { return false };
+    write(to, number, view.native(), &|| view.properties(), out);
+    true
 }
 
 fn read(view: &View, dbr: Dbr, count: u32) -> Option<Reading> {

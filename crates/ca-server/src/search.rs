@@ -1,7 +1,7 @@
 //! Answers UDP searches, on a thread that no record and no circuit can hold up.
 
 use std::io::{self, ErrorKind};
-use std::net::SocketAddr;
+use std::net::SocketAddrV4;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread::{self, JoinHandle};
@@ -11,15 +11,17 @@ use ca_codec::{Command, Header, MAX_DATAGRAM, MINOR_VERSION, Message};
 use mio::net::UdpSocket;
 use mio::{Events, Interest, Poll, Token, Waker};
 
+use crate::datagrams::{BATCH, Datagrams};
 use crate::server::Shared;
 
 /// The oldest protocol that is served is 4.4.
 pub(crate) const OLDEST_VERSION: u32 = 4;
 /// From 4.11 on, a reply starts by repeating the sequence number of its request.
 const SEQUENCE_VERSION: u32 = 11;
+const SMALLEST_SEARCH: usize = 24;
 const HIT_SIZE: usize = 24;
-/// The datagrams taken from one socket before the others have their turn.
-const DATAGRAMS_PER_TURN: usize = 256;
+/// What is taken from one socket before the others have their turn.
+const BATCHES_PER_TURN: usize = 8;
 /// When searches come closer together than `STORM`, the thread lets them gather for `LINGER`, and so wakes and replies
 /// once for many. A lone search is answered at once.
 const STORM: Duration = Duration::from_millis(1);
@@ -59,101 +61,101 @@ impl Drop for SearchThread {
 
 /// Each socket comes with the index of the one that replies for it.
 fn run(mut poll: Poll, sockets: &[(UdpSocket, usize)], shared: &Shared) {
-    let (mut events, mut buffer) = (Events::with_capacity(sockets.len() + 1), vec![0; 1 << 16]);
+    let (mut events, mut datagrams) = (Events::with_capacity(sockets.len() + 1), Datagrams::new());
     let (mut has_input, mut hits) = (vec![false; sockets.len()], Vec::new());
+    let mut is_storm = false;
     loop {
-        let (has_backlog, rested) = (has_input.contains(&true), Instant::now());
-        _ = poll.poll(&mut events, has_backlog.then_some(Duration::ZERO));
-        if !has_backlog && rested.elapsed() < STORM {
+        let has_backlog = has_input.contains(&true);
+        if is_storm && !has_backlog {
             thread::sleep(LINGER);
         }
+        let rested = Instant::now();
+        _ = poll.poll(&mut events, has_backlog.then_some(Duration::ZERO));
+        is_storm = rested.elapsed() < STORM;
         for event in &events {
             let Some(has_input) = has_input.get_mut(event.token().0) else { return };
             *has_input = true;
         }
         for ((socket, replier), has_input) in sockets.iter().zip(&mut has_input).filter(|(_, has_input)| **has_input) {
-            let mut reply = Reply { socket: &sockets[*replier].0, to: None, sequence: None, bytes: &mut hits };
-            *has_input = drain(socket, &mut buffer, &mut reply, shared);
+            let mut reply = Reply { socket: &sockets[*replier].0, to: None, bytes: &mut hits };
+            *has_input = drain(socket, &mut datagrams, &mut reply, shared);
             reply.send();
         }
     }
 }
 
 /// Says whether there is more.
-fn drain(socket: &UdpSocket, buffer: &mut [u8], reply: &mut Reply, shared: &Shared) -> bool {
-    let (is_running, mut names) = (*shared.running.borrow(), 0);
-    let has_more = (0..DATAGRAMS_PER_TURN).all(|_| match socket.recv_from(buffer) {
-        Ok((size, from)) => {
-            if is_running && !shared.config.ignored.iter().any(|&host| from.ip() == host) {
-                names += answer(&buffer[..size], from, reply, shared);
+fn drain(socket: &UdpSocket, datagrams: &mut Datagrams, reply: &mut Reply, shared: &Shared) -> bool {
+    (0..BATCHES_PER_TURN).all(|_| match datagrams.receive(socket) {
+        Ok(batch) => {
+            if *shared.running.borrow() {
+                answer(&batch, reply, shared);
             }
-            true
+            batch.len() == BATCH
         }
         Err(error) => error.kind() != ErrorKind::WouldBlock,
-    });
-    shared.counters.searches.fetch_add(names, Relaxed);
-    has_more
+    })
 }
 
-/// Returns the number of names searched for.
-fn answer(datagram: &[u8], from: SocketAddr, reply: &mut Reply, shared: &Shared) -> u64 {
-    let (mut has_version, mut names) = (false, 0);
-    for message in Message::all(datagram).take_while(|message| message.header.count >= OLDEST_VERSION) {
-        let Header { command, count: version, p1, .. } = message.header;
-        match command {
-            Command::VERSION => {
-                has_version = true;
-                reply.address(from, (version >= SEQUENCE_VERSION).then_some(p1));
+/// A client, and the sequence number that it wants repeated.
+type Asker = (SocketAddrV4, Option<u32>);
+
+struct Search<'a> {
+    name: &'a [u8],
+    id: u32,
+    asker: Asker,
+}
+
+fn answer(batch: &[(&[u8], SocketAddrV4)], reply: &mut Reply, shared: &Shared) {
+    let mut searches = Vec::with_capacity(batch.iter().map(|(datagram, _)| datagram.len() / SMALLEST_SEARCH).sum());
+    for &(datagram, from) in batch.iter().filter(|(_, from)| !shared.config.ignored.contains(from.ip())) {
+        let mut asker = None;
+        for message in Message::all(datagram).take_while(|message| message.header.count >= OLDEST_VERSION) {
+            let Header { command, count: version, p1, p2: id, .. } = message.header;
+            match (command, asker) {
+                (Command::VERSION, _) => asker = Some((from, (version >= SEQUENCE_VERSION).then_some(p1))),
+                (Command::SEARCH, Some(asker)) => searches.push(Search { name: message.payload, id, asker }),
+                _ => break,
             }
-            Command::SEARCH if has_version => {
-                names += 1;
-                if let Some(hit) = search(&message, shared) {
-                    reply.add(hit);
-                }
-            }
-            _ => break,
         }
     }
-    names
+    shared.counters.searches.fetch_add(searches.len() as u64, Relaxed);
+    for search in shared.database.found(&searches, |search| search.name) {
+        if search.name.contains(&0) {
+            reply.add(search.asker, hit(search.id, shared));
+        }
+    }
 }
 
-/// The reply to a search, if its name is served here.
-#[inline]
-pub(crate) fn search(message: &Message, shared: &Shared) -> Option<Header> {
-    let is_here = shared.database.has(message.text()?);
-    is_here.then(|| Command::SEARCH.header(shared.port, 0, u32::MAX, message.header.p2))
+/// The reply to a search whose name is served here.
+pub(crate) fn hit(id: u32, shared: &Shared) -> Header {
+    Command::SEARCH.header(shared.port, 0, u32::MAX, id)
 }
 
 /// Hits for one client, which collect until they fill a datagram or its requests stop.
 struct Reply<'a> {
     socket: &'a UdpSocket,
-    to: Option<SocketAddr>,
-    sequence: Option<u32>,
+    to: Option<Asker>,
     bytes: &'a mut Vec<u8>,
 }
 
 impl Reply<'_> {
-    fn address(&mut self, to: SocketAddr, sequence: Option<u32>) {
-        if self.to != Some(to) || self.sequence.is_some() != sequence.is_some() {
+    fn add(&mut self, (client, sequence): Asker, hit: Header) {
+        let is_same_client = self.to.is_some_and(|to| to.0 == client && to.1.is_some() == sequence.is_some());
+        if !is_same_client || self.bytes.len() + HIT_SIZE > MAX_DATAGRAM {
             self.send();
-        }
-        (self.to, self.sequence) = (Some(to), sequence);
-    }
-
-    fn add(&mut self, hit: Header) {
-        if self.bytes.len() + HIT_SIZE > MAX_DATAGRAM {
-            self.send();
-        }
-        if let (true, Some(sequence)) = (self.bytes.is_empty(), self.sequence) {
-            Command::VERSION.header(1, MINOR_VERSION, sequence, 0).write(self.bytes);
+            self.to = Some((client, sequence));
+            if let Some(sequence) = sequence {
+                Command::VERSION.header(1, MINOR_VERSION, sequence, 0).write(self.bytes);
+            }
         }
         hit.write_with(&(MINOR_VERSION as u16).to_be_bytes(), self.bytes);
     }
 
     fn send(&mut self) {
-        if let (false, Some(to)) = (self.bytes.is_empty(), self.to) {
+        if let Some((client, _)) = self.to.take() {
             // A client repeats a search that goes unanswered.
-            _ = self.socket.send_to(self.bytes, to);
+            _ = self.socket.send_to(self.bytes, client.into());
             self.bytes.clear();
         }
     }

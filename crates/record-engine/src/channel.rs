@@ -8,7 +8,7 @@ use crate::field::menus::{Severity, YesNo};
 use crate::field::{Class, FieldDef, FieldRef, flag};
 use crate::filter::Filters;
 use crate::lock_set::RecordId;
-use crate::names::Name;
+use crate::names::Names;
 use crate::notify::{Done, Put, reporting};
 use crate::record::Rec;
 use crate::records::TYPES;
@@ -33,16 +33,26 @@ pub struct Channel {
 /// A record, a field, and what follows the field in a channel's name.
 type Found<'a> = Result<(RecordId, &'static FieldDef, &'a [u8]), Error>;
 
-impl Database {
+#[inline]
+fn split_record(name: &[u8]) -> (&[u8], &[u8]) {
+    name.split_at(memchr::memchr2(b'.', 0, name).unwrap_or(name.len()))
+}
+
+impl Names {
     #[inline]
     fn find<'a>(&self, name: &'a [u8], sees_hidden: bool) -> Found<'a> {
-        let (record, rest) = name.split_at(memchr::memchr(b'.', name).unwrap_or(name.len()));
-        let entry = |name: &Name| (sees_hidden || !name.is_hidden).then_some((name.id, name.type_index));
-        let (id, type_index) = self.names.read().get(record).and_then(entry).ok_or(Error::NoRecord)?;
-        let (record_type, rest) = (&TYPES[usize::from(type_index)], rest.get(1..).unwrap_or_default());
+        let (record, rest) = split_record(name);
+        let entry = self.get(record).filter(|entry| sees_hidden || !entry.is_hidden).ok_or(Error::NoRecord)?;
+        let (record_type, rest) = (&TYPES[usize::from(entry.type_index)], rest.strip_prefix(b".").unwrap_or_default());
         let (field, rest) = rest.split_at(rest.iter().take_while(|byte| byte.is_ascii_alphanumeric()).count());
         let def = if field.is_empty() { Some(record_type.value_field()) } else { record_type.field(field) };
-        Ok((id, def.ok_or(Error::NoField)?, rest))
+        Ok((entry.id, def.ok_or(Error::NoField)?, rest))
+    }
+}
+
+impl Database {
+    fn find<'a>(&self, name: &'a [u8], sees_hidden: bool) -> Found<'a> {
+        self.names.read().find(name, sees_hidden)
     }
 
     pub(crate) fn find_for_link<'a>(&self, name: &'a [u8]) -> Found<'a> {
@@ -50,9 +60,16 @@ impl Database {
     }
 
     /// Whether a name starts with a record and a field that are here. This is all that a search asks; no record is locked.
-    #[inline]
     pub fn has(&self, name: &[u8]) -> bool {
         self.find(name, false).is_ok()
+    }
+
+    /// The searches whose name [`Database::has`]; a NUL ends a name. This is much faster than asking for each in turn.
+    pub fn found<'a, T>(&self, searches: &'a [T], name: impl Fn(&T) -> &[u8]) -> Vec<&'a T> {
+        let names = self.names.read();
+        let mut found = names.sift(searches, |search| split_record(name(search)).0);
+        found.retain(|search| names.find(name(search), false).is_ok());
+        found
     }
 
     /// Opens `record.FIELD`, which `$`, `[start:step:end]` and `{filters}` may follow.

@@ -30,9 +30,46 @@ fn widen(hash: u32) -> u64 {
     u64::from(hash) << 32 | u64::from(hash)
 }
 
+/// A Bloom filter. Most searches are for other IOCs' names, and this refuses them from two bytes of cache a name.
+#[derive(Default)]
+struct Sieve {
+    words: Vec<u64>,
+    /// The names that it can take before it lets too many others through. A removed name gives none back.
+    room: usize,
+}
+
+impl Sieve {
+    const NAMES_PER_WORD: usize = 4;
+
+    fn with_room(room: usize) -> Self {
+        Self { words: vec![0; room.div_ceil(Self::NAMES_PER_WORD)], room }
+    }
+
+    /// A word, and four bits of it.
+    #[inline]
+    fn place(&self, hash: u32) -> (usize, u64) {
+        let mixed = hash.wrapping_mul(0x9E37_79B9);
+        let bits = [8, 14, 20, 26].iter().fold(0, |bits, shift| bits | 1 << (mixed >> shift & 63));
+        (((u64::from(hash) * self.words.len() as u64) >> 32) as usize, bits)
+    }
+
+    fn add(&mut self, hash: u32) {
+        let (word, bits) = self.place(hash);
+        self.words[word] |= bits;
+        self.room -= 1;
+    }
+
+    #[inline]
+    fn may_have(&self, hash: u32) -> bool {
+        let (word, bits) = self.place(hash);
+        self.words.get(word).is_some_and(|word| word & bits == bits)
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Names {
     table: HashTable<Name>,
+    sieve: Sieve,
     hasher: foldhash::fast::RandomState,
 }
 
@@ -43,9 +80,26 @@ impl Names {
         self.table.find(widen(hash), |name| name.hash == hash && *name.text == *text)
     }
 
+    /// The items whose text is here, and a few others. Each pass is short, so that its cache misses overlap.
+    #[inline]
+    pub(crate) fn sift<'a, T>(&self, items: &'a [T], text: impl Fn(&T) -> &[u8]) -> Vec<&'a T> {
+        let hashes: Vec<u32> = items.iter().map(|item| self.hasher.hash_one(text(item)) as u32).collect();
+        let passes: Vec<bool> = hashes.iter().map(|&hash| self.sieve.may_have(hash)).collect();
+        let mut sifted: Vec<usize> = (0..items.len()).filter(|&nth| passes[nth]).collect();
+        let entry = |hash: u32| self.table.find(widen(hash), |name| name.hash == hash);
+        // An entry with no text is no name; looking has the text loaded for the comparison that comes next.
+        sifted.retain(|&nth| entry(hashes[nth]).is_some_and(|name| !name.text.is_empty()));
+        sifted.into_iter().map(|nth| &items[nth]).collect()
+    }
+
     /// Adds a name that is not here yet.
     pub(crate) fn add(&mut self, mut name: Name) {
         name.hash = self.hasher.hash_one(&*name.text) as u32;
+        if self.sieve.room == 0 {
+            self.sieve = Sieve::with_room(self.table.len() * 3 / 2 + 1);
+            self.table.iter().for_each(|name| self.sieve.add(name.hash));
+        }
+        self.sieve.add(name.hash);
         self.table.insert_unique(widen(name.hash), name, |name| widen(name.hash));
     }
 

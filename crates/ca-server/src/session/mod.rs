@@ -19,7 +19,7 @@ use self::reads::Subscribed;
 use self::writes::WaitingPuts;
 use crate::outbox::{self, Outbox};
 use crate::output::Output;
-use crate::search::{OLDEST_VERSION, search};
+use crate::search::{OLDEST_VERSION, hit};
 use crate::server::Shared;
 use crate::{CircuitInfo, Limit, Limits};
 
@@ -113,6 +113,12 @@ impl Session {
                     return Progress::HasBacklog;
                 }
                 let outcome = match self.framer.next(input) {
+                    Ok(Some(Message { header, .. }))
+                        if header.command == Command::READ_NOTIFY
+                            && self.read_numbers(header, input, &mut requests) =>
+                    {
+                        continue;
+                    }
                     Ok(Some(message)) => self.request(&message),
                     Ok(None) => return Progress::NeedsInput,
                     Err(FrameError::TooLarge(header)) => self.too_large(&header, NO_CHANNEL),
@@ -189,7 +195,8 @@ impl Session {
             return self.close(&header, "bad version");
         }
         let miss = (header.kind == DO_REPLY).then_some(Header { command: Command::NOT_FOUND, ..header });
-        if let Some(reply) = search(message, &self.shared).or(miss) {
+        let is_here = message.text().is_some_and(|name| self.shared.database.has(name));
+        if let Some(reply) = is_here.then(|| hit(header.p2, &self.shared)).or(miss) {
             reply.write(self.reply());
         }
         Ok(())

@@ -3,15 +3,15 @@
 use std::collections::btree_map::Entry;
 use std::sync::Arc;
 
-use ca_codec::{Command, Dbr, Header, Message, Status};
+use ca_codec::{Command, Dbr, Header, Message, ReplyTo, Status};
 use db_value::{Events, MAX_STRING, Value};
 use record_engine::{Database, Subscription, View};
 
 use super::channels::OpenChannel;
-use super::{Outcome, Session};
+use super::{Outcome, REQUESTS_PER_TURN, Session};
 use crate::Limit;
 use crate::outbox::{Outbox, Tag};
-use crate::reading::{Answer, plain_number};
+use crate::reading::{Answer, write_number};
 
 pub(super) struct Subscribed {
     pub(super) tag: Tag,
@@ -46,28 +46,37 @@ impl Subscribed {
 }
 
 impl Session {
-    #[inline(always)]
-    pub(super) fn read(&mut self, request: &Header) -> Outcome {
-        if self.read_number(request) == Some(true) { Ok(()) } else { self.read_anything(request) }
-    }
-
-    /// The short way to answer the commonest request. Returns whether it has.
-    #[inline(always)]
-    fn read_number(&mut self, request: &Header) -> Option<bool> {
-        let dbr = Dbr::from_code(request.kind).filter(|_| request.command == Command::READ_NOTIFY)?;
+    /// The short way to answer the commonest request, a read of one number, and the like ones that follow it in `input`.
+    ///
+    /// Returns whether it answered the first, and adds all that it answered to `requests`.
+    #[inline(never)]
+    pub(super) fn read_numbers(&mut self, first: Header, input: &mut &[u8], requests: &mut u64) -> bool {
+        let writer = Dbr::from_code(first.kind).and_then(Dbr::number_writer);
+        let Some(writer) = writer.filter(|_| first.count <= 1 && self.has_version()) else { return false };
         self.catch_up();
-        let open = self.channels.get(request.p1 as usize).filter(|open| open.rights.read)?;
-        let answer = |view: &View| {
-            let Some(number) = plain_number(view, dbr, request.count) else { return false };
-            let header = Command::READ_NOTIFY.header(dbr.code(), 1, Status::NORMAL.0, request.p2);
-            dbr.write_number(&header, number, view.native(), &|| view.properties(), self.output.bytes());
-            true
-        };
-        open.channel.read(&self.shared.database, answer).ok()
+        let (channels, database, out) = (&self.channels, &self.shared.database, self.output.bytes());
+        let (outbox, mut run, mut answered) = (&*self.outbox, first.repeats(input), 0);
+        let (mut sid, mut id) = (first.p1, first.p2);
+        loop {
+            let Some(open) = channels.get(sid as usize).filter(|open| open.rights.read) else { break };
+            let answer = |view: &View| write_number(view, writer, ReplyTo(Command::READ_NOTIFY, id), out);
+            if !matches!(open.channel.read(database, answer), Ok(true)) {
+                break;
+            }
+            answered += 1;
+            let Some(next) = run.next().filter(|_| answered < REQUESTS_PER_TURN - *requests && !outbox.has_mail())
+            else {
+                break;
+            };
+            (sid, id) = next;
+        }
+        *input = &input[16 * answered.saturating_sub(1) as usize..];
+        *requests += answered;
+        answered > 0
     }
 
     #[inline(never)]
-    fn read_anything(&mut self, request: &Header) -> Outcome {
+    pub(super) fn read(&mut self, request: &Header) -> Outcome {
         let Some(dbr) = Dbr::from_code(request.kind) else { return self.bad_read_type(request) };
         if !self.is_served(request)? || !self.fits(request, dbr) {
             return Ok(());
