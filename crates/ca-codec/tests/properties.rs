@@ -1,7 +1,7 @@
 //! What holds for any bytes and any value.
 
-use ca_codec::{Command, Dbr, Framer, Message, Reading};
-use db_value::{Type, Value};
+use ca_codec::{Command, Dbr, Framer, Message, Metadata, Reading, ReplyTo};
+use db_value::{Numeric, Type, Value};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
@@ -64,6 +64,18 @@ proptest! {
         prop_assert_eq!(out.len(), 16 + dbr.size(count));
         let expected = value.to_array(dbr.kind(), usize::MAX, 0).unwrap().resized(count as usize);
         prop_assert_eq!(dbr.value(count, &out[16..]).unwrap().to_array(dbr.kind(), usize::MAX, 0).unwrap(), expected);
+    }
+
+    #[test]
+    fn the_short_way_to_write_a_number_gives_the_same_bytes(dbr in any_dbr(), bytes in vec(any::<u8>(), 600), real: f64, whole: i64) {
+        let (Some(write), Ok(mut reading)) = (dbr.number_writer(), dbr.read(1, &bytes)) else { return Ok(()) };
+        let properties = if let Metadata::Properties(properties) = &reading.metadata { properties.clone() } else { Default::default() };
+        for value in [Value::Double(real), Value::Int(whole)] {
+            let mut short = Vec::new();
+            write(ReplyTo(Command::EVENT_ADD, 2), Numeric::of(&value).unwrap(), &reading.sample, &|| properties.clone(), &mut short);
+            reading.sample.value = value;
+            prop_assert_eq!(short, encode(dbr, 1, &reading));
+        }
     }
 
     #[test]

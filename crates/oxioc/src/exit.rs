@@ -23,7 +23,7 @@ pub(crate) struct Exit {
 }
 
 impl Exit {
-    /// Asks the main thread to end the process. The first status given stands.
+    /// Asks the thread that hears signals to end the process. The first status given stands.
     pub(crate) fn request(&self, status: i32) {
         self.status.send_modify(|first| _ = first.get_or_insert(status));
     }

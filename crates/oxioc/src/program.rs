@@ -1,5 +1,6 @@
 //! The life of the process: the flags, the script, the prompt, and the signals.
 
+use std::convert::Infallible;
 use std::os::unix::ffi::OsStrExt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
@@ -22,7 +23,7 @@ use crate::{Ioc, Moment, demo, environment};
 /// The status with which softIoc gives up on start-up.
 const DID_NOT_START: i32 = 2;
 
-/// As much as the main thread has, since start-up runs routines.
+/// As much as the main thread has, since a reload runs routines.
 const STACK_SIZE: usize = 8 << 20;
 
 impl Ioc {
@@ -43,14 +44,14 @@ impl Ioc {
             process::exit(self.finish_check());
         }
         let exit = self.exit.clone();
-        exit.now(self.serve(loads).unwrap_or_else(|error| {
-            tracing::error!("cannot start: {error:#}");
-            DID_NOT_START
-        }))
+        let Err(error) = self.serve(loads);
+        tracing::error!("cannot start: {error:#}");
+        exit.now(DID_NOT_START)
     }
 
-    /// Runs the IOC on other threads, so that this one hears a signal whatever they are stuck in.
-    fn serve(self, loads: bool) -> Result<i32> {
+    /// Start-up and the shell keep the main thread, whose heap grows fastest. Another one hears signals and ends the
+    /// process, whatever this one is stuck in.
+    fn serve(self, loads: bool) -> Result<Infallible> {
         // Each client takes a descriptor, and the usual soft limit is only 1,024.
         _ = getrlimit(Resource::RLIMIT_NOFILE).and_then(|(_, most)| setrlimit(Resource::RLIMIT_NOFILE, most, most));
         let signals = runtime::Builder::new_current_thread().enable_io().build()?;
@@ -63,28 +64,31 @@ impl Ioc {
         // Neither is ever dropped: that would wait for threads that may be stuck, and the process is ending.
         let (exit, network, ioc) =
             (self.exit.clone(), &*Box::leak(Box::new(network)), &*Box::leak(Mutex::new(self).into()));
-        let ending = exit.clone();
-        thread::Builder::new().name("iocsh".into()).stack_size(STACK_SIZE).spawn(move || {
-            let _context = network.enter();
-            let status = catch_unwind(AssertUnwindSafe(|| start_and_interact(ioc, loads)));
-            status.unwrap_or(Some(DID_NOT_START)).into_iter().for_each(|status| ending.request(status));
-        })?;
         // Signals that come during a reload are answered by one more.
         let (reload, reloads) = mpsc::sync_channel(1);
         thread::Builder::new().name("reload".into()).stack_size(STACK_SIZE).spawn(move || {
             let _context = network.enter();
             reloads.iter().for_each(|()| ioc.lock().reload_and_log());
         })?;
-        Ok(signals.block_on(async {
-            loop {
-                tokio::select! {
-                    status = exit.requested() => break status,
-                    _ = terminate.recv() => break 0,
-                    _ = interrupt.recv() => break 0,
-                    _ = hangup.recv() => reload.try_send(()).unwrap_or_default(),
+        let ending = exit.clone();
+        thread::Builder::new().name("signals".into()).spawn(move || {
+            ending.now(signals.block_on(async {
+                loop {
+                    tokio::select! {
+                        status = ending.requested() => break status,
+                        _ = terminate.recv() => break 0,
+                        _ = interrupt.recv() => break 0,
+                        _ = hangup.recv() => reload.try_send(()).unwrap_or_default(),
+                    }
                 }
-            }
-        }))
+            }))
+        })?;
+        let _context = network.enter();
+        let status = catch_unwind(AssertUnwindSafe(|| start_and_interact(ioc, loads)));
+        status.unwrap_or(Some(DID_NOT_START)).into_iter().for_each(|status| exit.request(status));
+        loop {
+            thread::park();
+        }
     }
 
     fn start(&mut self, loads: bool) -> Result<()> {

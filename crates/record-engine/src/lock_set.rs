@@ -242,8 +242,8 @@ impl<'a> Rec<'a> {
     /// Has the processor start loading a record, and the links that were allocated right behind it.
     #[inline]
     pub(crate) fn prefetch(&self, hint: &Cell<u32>) {
-        const LINES: usize = 9;
-        if let Some(member) = self.members.get(hint.get() as usize) {
+        const LINES: usize = 13;
+        for member in self.members.iter().skip(hint.get() as usize).take(2) {
             let start = std::slice::from_ref(&member.id);
             (0..LINES).for_each(|line| prefetch_index::prefetch_index(start, line * 64 / size_of_val(start)));
         }

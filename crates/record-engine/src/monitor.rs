@@ -105,7 +105,7 @@ impl Subscription {
             let Ok(mut monitors) = rec.monitors.try_borrow_mut() else { return };
             monitors.try_remove(self.key as usize);
             // Posting walks past vacant entries, so a crowd that has left must not leave them behind.
-            if monitors.is_empty() && monitors.capacity() > 4 {
+            if monitors.is_empty() {
                 *monitors = Slab::new();
             }
         });
@@ -127,7 +127,12 @@ impl Rec<'_> {
     ) -> Result<Subscription, Error> {
         let address = address(self.this.field(channel.def).cell);
         let monitor = Monitor { address, events, channel: channel.clone(), subscriber, tag };
-        let key = self.monitors.try_borrow_mut().map_err(|_| Error::other("the record is posting"))?.insert(monitor);
+        let mut monitors = self.monitors.try_borrow_mut().map_err(|_| Error::other("the record is posting"))?;
+        if monitors.is_empty() {
+            monitors.reserve_exact(1);
+        }
+        let key = monitors.insert(monitor);
+        drop(monitors);
         self.post_initial(key);
         Ok(Subscription { record: self.this.id, key: key as u32 })
     }

@@ -72,9 +72,8 @@ impl Session {
 
     fn end_work(&mut self, sid: u32) {
         self.puts.cancel(sid);
-        for (_, mut subscribed) in self.subscriptions.extract_if((sid, 0)..=(sid, u32::MAX), |_, _| true) {
-            subscribed.stop(&self.shared.database);
-            self.outbox.remove_monitor(subscribed.tag);
+        while let Some(subscribed) = self.subscriptions.pop(sid) {
+            subscribed.end(&self.shared.database, &self.outbox);
         }
     }
 
@@ -94,7 +93,7 @@ impl Session {
             open.rights = open.channel.rights(database, &identity);
             if open.access_rights() != before {
                 self.outbox.send(|out| open.access_rights().write(out));
-                for (_, subscribed) in self.subscriptions.range_mut((sid, 0)..=(sid, u32::MAX)) {
+                for subscribed in self.subscriptions.of(sid) {
                     subscribed.start(open, database, &self.outbox);
                 }
             }

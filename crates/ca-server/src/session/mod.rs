@@ -2,9 +2,9 @@
 
 mod channels;
 mod reads;
+mod subscriptions;
 mod writes;
 
-use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -15,7 +15,7 @@ use record_engine::Identity;
 use slab::Slab;
 
 use self::channels::OpenChannel;
-use self::reads::Subscribed;
+use self::subscriptions::Subscriptions;
 use self::writes::WaitingPuts;
 use crate::outbox::{self, Outbox};
 use crate::output::Output;
@@ -55,8 +55,7 @@ pub(crate) struct Session {
     framer: Framer,
     /// By the server's number for them, the sid.
     channels: Slab<OpenChannel>,
-    /// By sid and the client's number for them.
-    subscriptions: BTreeMap<(u32, u32), Subscribed>,
+    subscriptions: Subscriptions,
     puts: WaitingPuts,
 }
 
@@ -84,7 +83,7 @@ impl Session {
             info,
             is_info_stale: false,
             channels: Slab::new(),
-            subscriptions: BTreeMap::new(),
+            subscriptions: Subscriptions::default(),
             puts: WaitingPuts::default(),
         }
     }
@@ -270,9 +269,7 @@ impl Session {
 impl Drop for Session {
     fn drop(&mut self) {
         self.puts = WaitingPuts::default();
-        for (_, mut subscribed) in std::mem::take(&mut self.subscriptions) {
-            subscribed.stop(&self.shared.database);
-        }
+        self.subscriptions.all().for_each(|subscribed| subscribed.stop(&self.shared.database));
         self.shared.circuits.lock().remove(self.key);
     }
 }

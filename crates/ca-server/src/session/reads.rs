@@ -1,49 +1,13 @@
 //! Reads and subscriptions.
 
-use std::collections::btree_map::Entry;
-use std::sync::Arc;
-
 use ca_codec::{Command, Dbr, Header, Message, ReplyTo, Status};
-use db_value::{Events, MAX_STRING, Value};
-use record_engine::{Database, Subscription, View};
+use db_value::{MAX_STRING, Value};
+use record_engine::View;
 
-use super::channels::OpenChannel;
+use super::subscriptions::Subscribed;
 use super::{Outcome, REQUESTS_PER_TURN, Session};
 use crate::Limit;
-use crate::outbox::{Outbox, Tag};
 use crate::reading::{Answer, write_number};
-
-pub(super) struct Subscribed {
-    pub(super) tag: Tag,
-    /// None if its updates would be too large to send.
-    events: Option<Events>,
-    /// None while the client may not read.
-    subscription: Option<Subscription>,
-}
-
-impl Subscribed {
-    /// Posts an update that suits the channel's rights, and has more follow if they allow it.
-    pub(super) fn start(&mut self, open: &OpenChannel, database: &Database, outbox: &Arc<Outbox>) {
-        let (Some(events), Some(dbr)) = (self.events, self.tag.dbr()) else { return };
-        if !open.rights.read {
-            self.stop(database);
-            outbox.update(self.tag, Answer::failure(Status::NORDACCESS, dbr));
-        } else if let Some(subscription) = &self.subscription {
-            subscription.refresh(database);
-        } else {
-            self.subscription = open.channel.subscribe(database, events, outbox.clone(), self.tag.0).ok();
-            if self.subscription.is_none() {
-                outbox.update(self.tag, Answer::failure(Status::GETFAIL, dbr));
-            }
-        }
-    }
-
-    pub(super) fn stop(&mut self, database: &Database) {
-        if let Some(subscription) = self.subscription.take() {
-            subscription.cancel(database);
-        }
-    }
-}
 
 impl Session {
     /// The short way to answer the commonest request, a read of one number, and the like ones that follow it in `input`.
@@ -57,8 +21,7 @@ impl Session {
         let (channels, database, out) = (&self.channels, &self.shared.database, self.output.bytes());
         let (outbox, mut run, mut answered) = (&*self.outbox, first.repeats(input), 0);
         let (mut sid, mut id) = (first.p1, first.p2);
-        loop {
-            let Some(open) = channels.get(sid as usize).filter(|open| open.rights.read) else { break };
+        while let Some(open) = channels.get(sid as usize).filter(|open| open.rights.read) {
             let answer = |view: &View| write_number(view, writer, ReplyTo(Command::READ_NOTIFY, id), out);
             if !matches!(open.channel.read(database, answer), Ok(true)) {
                 break;
@@ -159,18 +122,12 @@ impl Session {
             return self.close(request, "too many subscriptions");
         }
         let events = self.fits(request, dbr).then_some(events);
-        let fresh = Subscribed { tag: self.outbox.add_monitor(request), events, subscription: None };
-        let subscribed = match self.subscriptions.entry((request.p1, request.p2)) {
-            Entry::Vacant(entry) => entry.insert(fresh),
-            // JCA subscribes again under the same number when a circuit recovers.
-            Entry::Occupied(mut entry) => {
-                let mut replaced = entry.insert(fresh);
-                replaced.stop(database);
-                self.outbox.remove_monitor(replaced.tag);
-                entry.into_mut()
-            }
-        };
-        subscribed.start(open, database, &self.outbox);
+        // JCA subscribes again under the same number when a circuit recovers.
+        if let Some(replaced) = self.subscriptions.remove(request.p1, request.p2) {
+            replaced.end(database, &self.outbox);
+        }
+        let fresh = Subscribed::new(request.p2, self.outbox.add_monitor(request), events);
+        self.subscriptions.add(request.p1, fresh).start(open, database, &self.outbox);
         Ok(())
     }
 
@@ -179,12 +136,12 @@ impl Session {
         if !self.is_served(request)? {
             return Ok(());
         }
-        let Some(mut subscribed) = self.subscriptions.remove(&(request.p1, request.p2)) else {
+        let Some(subscribed) = self.subscriptions.remove(request.p1, request.p2) else {
             self.error(request, self.channels[request.p1 as usize].cid, Status::BADMONID, b"no such subscription");
             return self.close(request, "no such subscription");
         };
-        subscribed.stop(&self.shared.database);
-        let (kind, count) = (subscribed.tag.dbr().map_or(0, Dbr::code), self.outbox.remove_monitor(subscribed.tag));
+        let kind = subscribed.tag.dbr().map_or(0, Dbr::code);
+        let count = subscribed.end(&self.shared.database, &self.outbox);
         self.outbox.send(|out| Command::EVENT_ADD.header(kind, count, request.p1, request.p2).write(out));
         Ok(())
     }

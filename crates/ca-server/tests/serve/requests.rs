@@ -85,6 +85,28 @@ fn pipelined_requests_are_answered_in_order() {
 }
 
 #[test]
+fn a_run_of_like_reads_is_answered_whatever_fields_it_meets() {
+    let ioc = Ioc::new();
+    ioc.put("level", 1.5);
+    ioc.put("count", 7);
+    ioc.put("count.DESC", "12");
+    ioc.put("image", doubles(3.0, 5));
+    let mut client = ioc.client();
+    let fields = [("level", 1.5), ("count", 7.0), ("count.DESC", 12.0), ("image", 3.0)];
+    let fields = fields.map(|(name, value)| (client.open(name), value));
+    // The first stretch is of numbers alone, and longer than a circuit's turn.
+    let field = |id: u32| fields[id as usize % if id < 2500 { 2 } else { 4 }];
+    let mut requests = Vec::new();
+    (0..3000).for_each(|id| Command::READ_NOTIFY.header(DOUBLE, 1, field(id).0, id).write(&mut requests));
+    client.send_bytes(&requests);
+    for id in 0..3000 {
+        let reply = client.expect(Command::READ_NOTIFY);
+        assert_eq!((reply.header.p2, reply.value()), (id, field(id).1.into()));
+    }
+    client.expect_nothing();
+}
+
+#[test]
 fn a_refused_write_changes_nothing_and_keeps_the_circuit() {
     let ioc = Ioc::new();
     let mut client = ioc.client();

@@ -55,6 +55,22 @@ fn only_hits_are_answered() {
 }
 
 #[test]
+fn each_of_many_names_is_found_for_the_client_that_asked() {
+    let records: String = (0..1000).step_by(2).map(|nth| format!("record(ai, \"gauge{nth}\") {{}}\n")).collect();
+    let (ioc, sockets) = (Ioc::serving(load(&records), |_| {}), [socket("127.0.0.1"), socket("127.0.0.1")]);
+    for first in (0..1000).step_by(20) {
+        // The second client is one name along, so its hits have the odd numbers.
+        for (shift, socket) in sockets.iter().enumerate() {
+            let names: Vec<_> = (0..20).map(|nth| format!("gauge{}", (first + shift + nth) % 1000)).collect();
+            send(socket, &ioc, &datagram(10, &names.iter().map(String::as_str).collect::<Vec<_>>()));
+        }
+        for (shift, socket) in (0..).zip(&sockets) {
+            assert!(receive(socket).iter().map(|hit| hit.p2).eq((shift..20).step_by(2)));
+        }
+    }
+}
+
+#[test]
 fn an_ignored_host_gets_no_answer() {
     let ioc = Ioc::with(|config| config.ignored = vec![[127, 0, 0, 2].into()]);
     let (ignored, welcome) = (socket("127.0.0.2"), socket("127.0.0.1"));

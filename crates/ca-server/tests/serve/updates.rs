@@ -72,6 +72,31 @@ fn a_subscription_ends_when_it_is_replaced_or_its_channel_or_circuit_ends() {
 }
 
 #[test]
+fn the_subscriptions_of_one_channel_end_one_by_one_or_all_with_it() {
+    let ioc = Ioc::new();
+    let mut client = ioc.client();
+    let sid = client.watch("count", LONG, 1);
+    let heard = |client: &mut Client, count| {
+        let mut ids: Vec<_> = (0..count).map(|_| client.update().0).collect();
+        client.expect_nothing();
+        ids.sort();
+        ids
+    };
+    [2, 3].into_iter().for_each(|id| client.ask_for_updates(sid, LONG, id));
+    assert_eq!(heard(&mut client, 2), [2, 3]);
+    client.send(Command::EVENT_CANCEL.header(LONG, 0, sid, 1));
+    assert_eq!(client.expect(Command::EVENT_ADD).header.p2, 1);
+    client.ask_for_updates(sid, LONG, 3);
+    assert_eq!(heard(&mut client, 1), [3]);
+    ioc.put("count", 1);
+    assert_eq!(heard(&mut client, 2), [2, 3]);
+    client.send(Command::CLEAR_CHANNEL.header(0, 0, sid, 101));
+    client.expect(Command::CLEAR_CHANNEL);
+    ioc.put("count", 2);
+    client.expect_nothing();
+}
+
+#[test]
 fn a_client_that_stops_reading_holds_up_nobody_and_gets_the_last_values() {
     let ioc = Ioc::with(|config| config.limits.queued_bytes = 4096);
     let (mut stalled, mut healthy) = (ioc.client(), ioc.client());

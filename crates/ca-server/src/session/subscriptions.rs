@@ -1,0 +1,99 @@
+//! A circuit's subscriptions, by their channel's sid and the client's number for them.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use ca_codec::Status;
+use db_value::Events;
+use record_engine::{Database, Subscription};
+
+use super::channels::OpenChannel;
+use crate::outbox::{Outbox, Tag};
+use crate::reading::Answer;
+
+pub(super) struct Subscribed {
+    id: u32,
+    pub(super) tag: Tag,
+    /// None if its updates would be too large to send.
+    events: Option<Events>,
+    /// None while the client may not read.
+    subscription: Option<Subscription>,
+}
+
+impl Subscribed {
+    pub(super) fn new(id: u32, tag: Tag, events: Option<Events>) -> Self {
+        Self { id, tag, events, subscription: None }
+    }
+
+    /// Posts an update that suits the channel's rights, and has more follow if they allow it.
+    pub(super) fn start(&mut self, open: &OpenChannel, database: &Database, outbox: &Arc<Outbox>) {
+        let (Some(events), Some(dbr)) = (self.events, self.tag.dbr()) else { return };
+        if !open.rights.read {
+            self.stop(database);
+            outbox.update(self.tag, Answer::failure(Status::NORDACCESS, dbr));
+        } else if let Some(subscription) = &self.subscription {
+            subscription.refresh(database);
+        } else {
+            self.subscription = open.channel.subscribe(database, events, outbox.clone(), self.tag.0).ok();
+            if self.subscription.is_none() {
+                outbox.update(self.tag, Answer::failure(Status::GETFAIL, dbr));
+            }
+        }
+    }
+
+    /// Returns the count that the client had asked for.
+    pub(super) fn end(mut self, database: &Database, outbox: &Outbox) -> u32 {
+        self.stop(database);
+        outbox.remove_monitor(self.tag)
+    }
+
+    pub(super) fn stop(&mut self, database: &Database) {
+        if let Some(subscription) = self.subscription.take() {
+            subscription.cancel(database);
+        }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Subscriptions {
+    /// Most channels have one subscription, which is kept by sid alone.
+    first: Vec<Option<Subscribed>>,
+    others: BTreeMap<(u32, u32), Subscribed>,
+    count: usize,
+}
+
+impl Subscriptions {
+    pub(super) fn len(&self) -> usize {
+        self.count
+    }
+
+    /// The channel must have no subscription with the same id.
+    pub(super) fn add(&mut self, sid: u32, subscribed: Subscribed) -> &mut Subscribed {
+        self.count += 1;
+        self.first.resize_with(self.first.len().max(sid as usize + 1), || None);
+        match &mut self.first[sid as usize] {
+            place @ None => place.insert(subscribed),
+            Some(_) => self.others.entry((sid, subscribed.id)).or_insert(subscribed),
+        }
+    }
+
+    pub(super) fn remove(&mut self, sid: u32, id: u32) -> Option<Subscribed> {
+        let first = self.first.get_mut(sid as usize)?.take_if(|first| first.id == id);
+        first.or_else(|| self.others.remove(&(sid, id))).inspect(|_| self.count -= 1)
+    }
+
+    /// Removes any one of a channel's subscriptions.
+    pub(super) fn pop(&mut self, sid: u32) -> Option<Subscribed> {
+        let id = self.of(sid).next()?.id;
+        self.remove(sid, id)
+    }
+
+    pub(super) fn of(&mut self, sid: u32) -> impl Iterator<Item = &mut Subscribed> {
+        let others = self.others.range_mut((sid, 0)..=(sid, u32::MAX)).map(|(_, subscribed)| subscribed);
+        self.first.get_mut(sid as usize).into_iter().flatten().chain(others)
+    }
+
+    pub(super) fn all(&mut self) -> impl Iterator<Item = &mut Subscribed> {
+        self.first.iter_mut().flatten().chain(self.others.values_mut())
+    }
+}
