@@ -1,5 +1,7 @@
 //! `oxioc demo`.
 
+use record_engine::Database;
+
 use crate::{Ioc, Moment};
 
 const THINGS_TO_TRY: &str = "
@@ -13,11 +15,15 @@ or these at the prompt:
     dbpr demo:temperature
 ";
 
-pub(crate) fn add(ioc: &mut Ioc) {
-    ioc.database().register_routine("demoMean", |record| {
+/// Every IOC has this routine, since `examples/sub.db` uses it too.
+pub(crate) fn register_routine(db: &Database) {
+    db.register_routine("demoMean", |record| {
         record.set("VAL", record.get::<f64>("A")?.midpoint(record.get("B")?))?;
         Ok(0)
     });
+}
+
+pub(crate) fn add(ioc: &mut Ioc) {
     ioc.embed("demo.db", include_str!("demo.db"));
     ioc.at(Moment::Running, |ioc| {
         ioc.console.print_line(THINGS_TO_TRY);

@@ -63,6 +63,7 @@ impl Ioc {
             exiting.request((record.get::<f64>("A")? != 0.0).into());
             Ok(0)
         });
+        crate::demo::register_routine(&db);
         let commands = commands::all().map(|command| (command.name(), command)).collect();
         let saving = Saving::new(&db);
         Ioc {

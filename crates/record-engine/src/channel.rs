@@ -97,7 +97,7 @@ impl Rec<'_> {
         };
         let is_long = kind != class.kind();
         let mut channel = Channel { record: self.this.id, def, filters: None, count, kind, is_long, is_writable };
-        if !modifiers.is_empty() {
+        if !modifiers.is_empty() || def.has(flag::NO_ECHO) {
             let filters = Filters::parse(modifiers, self.db, &mut channel.kind, &mut channel.count);
             channel.filters = Some(filters.inspect_err(|error| self.complain(format!("bad filter: {error}")))?.into());
         }
@@ -236,6 +236,11 @@ impl Channel {
     #[inline]
     pub(crate) fn is_plain(&self) -> bool {
         !self.is_long && self.filters.is_none()
+    }
+
+    /// Whether both are copies of one channel. It takes filters to tell, so a `NO_ECHO` field always has a set of them.
+    pub(crate) fn is(&self, other: &Channel) -> bool {
+        self.filters.as_ref().zip(other.filters.as_ref()).is_some_and(|(a, b)| Arc::ptr_eq(&a.origin, &b.origin))
     }
 
     /// The field's class, but a plain number if its record had no states when the channel was opened.

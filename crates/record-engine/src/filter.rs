@@ -13,11 +13,15 @@ use crate::record::Rec;
 use crate::{Database, Error};
 
 /// The filters of one channel, with their state.
-pub(crate) struct Filters(Mutex<Vec<Filter>>);
+pub(crate) struct Filters {
+    chain: Mutex<Vec<Filter>>,
+    /// Shared by all copies.
+    pub(crate) origin: Arc<()>,
+}
 
 impl Clone for Filters {
     fn clone(&self) -> Self {
-        Self(Mutex::new(self.0.lock().clone()))
+        Self { chain: Mutex::new(self.chain.lock().clone()), origin: self.origin.clone() }
     }
 }
 
@@ -211,10 +215,10 @@ impl Filters {
             }
             true
         });
-        Ok(Self(Mutex::new(filters)))
+        Ok(Self { chain: Mutex::new(filters), origin: Arc::default() })
     }
 
     pub(crate) fn apply(&self, rec: &Rec, sample: Sample, events: Option<Events>) -> Option<Sample> {
-        self.0.lock().iter_mut().try_fold(sample, |sample, filter| filter.apply(rec, sample, events))
+        self.chain.lock().iter_mut().try_fold(sample, |sample, filter| filter.apply(rec, sample, events))
     }
 }

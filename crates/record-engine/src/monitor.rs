@@ -187,8 +187,13 @@ impl Rec<'_> {
 
     /// Posts every field of the record.
     pub(crate) fn post_all(&self, events: Events) {
+        self.post_each(events, |_| true);
+    }
+
+    pub(crate) fn post_each(&self, events: Events, is_told: impl Fn(&Channel) -> bool) {
         let Some(monitors) = self.monitors.used() else { return };
-        for (_, monitor) in monitors.borrow().iter().filter(|(_, monitor)| monitor.events.intersects(events)) {
+        for (_, monitor) in monitors.borrow().iter().filter(|(_, m)| m.events.intersects(events) && is_told(&m.channel))
+        {
             let field = self.this.field(monitor.channel.def);
             self.deliver(monitor, field, &self.sample(field), events);
         }

@@ -142,8 +142,8 @@ pub(crate) mod flag {
     pub(crate) const ATTRIBUTE: Flags = 1 << 19;
     /// A state's number may be followed by more text.
     pub(crate) const LAX: Flags = 1 << 20;
-    /// A put is not posted.
-    pub(crate) const QUIET: Flags = 1 << 21;
+    /// A put is posted to every channel but the one that made it.
+    pub(crate) const NO_ECHO: Flags = 1 << 21;
 }
 
 /// One field of a record type.

@@ -57,7 +57,7 @@ impl Rec<'_> {
             (Type::Double, _) if field.def.class == Class::Link => return Ok(f64::NAN.into()),
             (Type::String, Value::Array(_)) if is_only_text => value.chars_to_str()?,
             (Type::Char | Type::UChar, _) if is_only_text => return Ok(value),
-            (Type::String, Value::Array(_)) if channel.kind() == Type::Enum => {
+            (Type::String, Value::Array(array)) if channel.kind() == Type::Enum && !array.is_empty() => {
                 return Err(ConvertError::WrongType.into());
             }
             (Type::String, Value::Array(_)) => {
@@ -163,7 +163,9 @@ impl Rec<'_> {
             self.set_defined(true);
         }
         // A value that makes the record process is left for the record to post.
-        if !field.def.has(flag::VALUE | flag::PP) && !field.def.has(flag::QUIET) {
+        if field.def.has(flag::NO_ECHO) {
+            self.post_each(Events::CHANGE, |other| other.def.index == field.def.index && !other.is(channel));
+        } else if !field.def.has(flag::VALUE | flag::PP) {
             self.post(field.cell, Events::CHANGE);
         }
         Ok(())

@@ -33,7 +33,7 @@ impl Field for Bins {
 fields! {
     struct Histogram {
         /// Counts
-        val: Bins [ASL0 | SCALED | QUIET],
+        val: Bins [ASL0 | SCALED | NO_ECHO],
         /// Number of bins
         nelm: Cell<u16> [SHAPE] = 1_u16,
         /// Top of the highest bin

@@ -145,6 +145,15 @@ fn histogram_counts_within_its_limits() {
 }
 
 #[test]
+fn a_put_to_a_histogram_is_posted_to_the_other_channels() {
+    let ioc = start("histogram it NELM=2");
+    let (others, own, writer) = (ioc.watch("it", Events::VALUE), Heard::default(), ioc.0.channel(b"it").unwrap());
+    let _subscription = writer.subscribe(&ioc.0, Events::VALUE, std::sync::Arc::new(own.clone()), 0).unwrap();
+    writer.put(&ioc.0, array(&[3.0, 4.0])).unwrap();
+    assert_eq!([others.take(), own.take()], ["[3, 4]", "[0, 0]"]);
+}
+
+#[test]
 fn arrays_are_cut_to_size_and_posted_on_change() {
     let ioc = start(
         "waveform it FTVL=SHORT; NELM=4; MPST=On Change; FLNK=part\nsubArray part INP=it; FTVL=DOUBLE; MALM=9; INDX=1; NELM=2",
