@@ -1,6 +1,6 @@
 //! Payloads to bytes.
 
-use db_value::{Array, Elements, Number, Numeric, Properties, Sample, Str, Type, Value, with_elements};
+use db_value::{Array, Elements, Number, Numeric, Properties, Sample, Str, Type, Value, prefetch, with_elements};
 
 use crate::dbr::{ALL, LABEL_SIZE, MAX_LABELS, STRING_SIZE, UNITS_SIZE};
 use crate::{Command, Dbr, Family, Header, Metadata, Reading, Status};
@@ -167,7 +167,9 @@ fn write_number<const CODE: usize>(
 #[multiversion::multiversion(targets("x86_64+avx2"))]
 fn extend_swapped<T: Copy, const N: usize>(out: &mut Vec<u8>, numbers: &[T], to_bytes: impl Fn(T) -> [u8; N]) {
     // A block is small enough to stay in the cache between being cleared and being filled.
-    for block in numbers.chunks(512) {
+    for block in numbers.chunks(128) {
+        // The processor does not read ahead past the end of a page by itself.
+        prefetch(block.as_ptr().wrapping_byte_add(8192), size_of_val(block));
         for (to, &number) in zeros(N * block.len(), out).as_chunks_mut().0.iter_mut().zip(block) {
             *to = to_bytes(number);
         }

@@ -16,6 +16,19 @@ pub(crate) fn provide(buffer: &mut Vec<u8>) -> &mut Vec<u8> {
     buffer
 }
 
+/// Writes ahead of a buffer's end, if that has passed a mark since it was at `start`.
+///
+/// Releasing a lock waits for the writes made under it. Without this, it would wait for memory at every other update.
+#[inline]
+pub(crate) fn claim_ahead(buffer: &mut Vec<u8>, start: usize) {
+    const STRIDE: usize = 2048;
+    let end = buffer.len();
+    if end / STRIDE != start / STRIDE {
+        buffer.resize(end + STRIDE + 128, 0);
+        buffer.truncate(end);
+    }
+}
+
 /// An empty buffer.
 pub(crate) fn take() -> Vec<u8> {
     SPARES.lock().pop().unwrap_or_default()

@@ -46,30 +46,39 @@ fn wake(waker: Waker) {
 /// Names a waiting put: its channel, and a serial number.
 pub(crate) type PutKey = (u32, u64);
 
-/// Names a subscription to its outbox, and says enough to take an update without the outbox's lock.
+/// Names a subscription to its outbox, and says all that it takes to encode an update of one number.
+///
+/// From the top: 32 bits of the client's number for it, 24 of its key, 6 of its type, and its count up to 2.
 #[derive(Clone, Copy)]
 pub(crate) struct Tag(pub(crate) u64);
 
 impl Tag {
-    /// The bits for the count. A subscription that asks for more is treated as if it asked for all, and cut later.
-    const COUNT: u32 = (1 << 24) - 1;
+    pub(crate) const KEYS: usize = 1 << 24;
 
     fn new(key: usize, request: &Header) -> Self {
-        let count = if request.count > Self::COUNT { 0 } else { request.count };
-        Self((key as u64) << 32 | u64::from(request.kind) << 24 | u64::from(count))
+        let low = (key as u32) << 8 | u32::from(request.kind) << 2 | request.count.min(2);
+        Self(u64::from(request.p2) << 32 | u64::from(low))
+    }
+
+    pub(crate) fn id(self) -> u32 {
+        (self.0 >> 32) as u32
     }
 
     fn key(self) -> usize {
-        (self.0 >> 32) as usize
+        (self.0 as u32 >> 8) as usize
     }
 
     pub(crate) fn dbr(self) -> Option<Dbr> {
-        Dbr::from_code((self.0 >> 24) as u8 as u16)
+        Dbr::from_code((self.0 as u8 >> 2).into())
+    }
+
+    /// The count, if it is 0 or 1.
+    fn small_count(self) -> Option<u32> {
+        Some(self.0 as u32 & 3).filter(|&count| count < 2)
     }
 }
 
 struct Monitor {
-    id: u32,
     count: u32,
     held: Option<u32>,
 }
@@ -114,9 +123,11 @@ pub(crate) struct Outbox {
 
 impl Subscriber for Outbox {
     fn post(&self, tag: u64, view: &View) {
-        let (Some(dbr), count) = (Tag(tag).dbr(), tag as u32 & Tag::COUNT) else { return };
-        if count > 1 || !self.update_number(Tag(tag), dbr, view) {
-            self.update(Tag(tag), Answer::new(view, dbr, count));
+        let tag = Tag(tag);
+        let Some(dbr) = tag.dbr() else { return };
+        if tag.small_count().is_none() || !self.update_number(tag, dbr, view) {
+            let stated = || self.state.lock().monitors.get(tag.key()).map_or(0, |monitor| monitor.count);
+            self.update(tag, Answer::new(view, dbr, tag.small_count().unwrap_or_else(stated)));
         }
     }
 }
@@ -127,7 +138,7 @@ impl Outbox {
     }
 
     pub(crate) fn add_monitor(&self, request: &Header) -> Tag {
-        let monitor = Monitor { id: request.p2, count: request.count, held: None };
+        let monitor = Monitor { count: request.count, held: None };
         Tag::new(self.state.lock().monitors.insert(monitor), request)
     }
 
@@ -150,11 +161,12 @@ impl Outbox {
     fn update_number(&self, tag: Tag, dbr: Dbr, view: &View) -> bool {
         let Some(writer) = dbr.number_writer() else { return false };
         let mut state = self.state.lock();
-        let Some(&Monitor { id, count: ..=1, held: None }) = state.monitors.get(tag.key()) else { return false };
-        let to = ReplyTo(Command::EVENT_ADD, id);
-        if self.is_pressed(&state) || !write_number(view, writer, to, buffers::provide(&mut state.bytes)) {
+        let is_held = !state.held.is_empty() && state.monitors.get(tag.key()).is_none_or(|own| own.held.is_some());
+        let (to, start) = (ReplyTo(Command::EVENT_ADD, tag.id()), state.bytes.len());
+        if is_held || self.is_pressed(&state) || !write_number(view, writer, to, buffers::provide(&mut state.bytes)) {
             return false;
         }
+        buffers::claim_ahead(&mut state.bytes, start);
         state.tally.sent += 1;
         self.ring(state);
         true
@@ -164,7 +176,7 @@ impl Outbox {
         let mut guard = self.state.lock();
         let (is_pressed, state) = (self.is_pressed(&guard), &mut *guard);
         let Some(monitor) = state.monitors.get_mut(tag.key()) else { return };
-        let header = answer.header(Command::EVENT_ADD.header(answer.dbr.code(), monitor.count, 0, monitor.id));
+        let header = answer.header(Command::EVENT_ADD.header(answer.dbr.code(), monitor.count, 0, tag.id()));
         if let Some(index) = monitor.held {
             let held = &mut state.held[index as usize];
             (held.header, held.answer) = (header, answer);

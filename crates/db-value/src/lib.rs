@@ -7,6 +7,7 @@ mod format;
 mod metadata;
 mod number;
 mod parse;
+mod prefetch;
 mod text;
 mod value;
 
@@ -15,5 +16,6 @@ pub use format::{format_double, format_exponent};
 pub use metadata::{AlarmLimits, Events, Properties, Range, Sample, Timestamp};
 pub use number::{Number, Numeric};
 pub use parse::{parse_double, parse_integer, whole};
+pub use prefetch::prefetch;
 pub use text::{MAX_STRING, Str};
 pub use value::{ConvertError, DEFAULT_PRECISION, Type, Value};

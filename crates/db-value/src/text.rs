@@ -19,6 +19,12 @@ impl Str {
         Self((!bytes.is_empty()).then(|| ThinArc::from_header_and_slice((), bytes)))
     }
 
+    /// Has the processor start loading the text.
+    #[inline]
+    pub fn prefetch(&self) {
+        self.0.iter().for_each(|shared| crate::prefetch(shared.ptr(), 128));
+    }
+
     /// The first `length` bytes at most.
     #[must_use]
     pub fn truncated(self, length: usize) -> Self {

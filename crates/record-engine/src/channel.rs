@@ -67,9 +67,14 @@ impl Database {
     /// The searches whose name [`Database::has`]; a NUL ends a name. This is much faster than asking for each in turn.
     pub fn found<'a, T>(&self, searches: &'a [T], name: impl Fn(&T) -> &[u8]) -> Vec<&'a T> {
         let names = self.names.read();
-        let mut found = names.sift(searches, |search| split_record(name(search)).0);
-        found.retain(|search| names.find(name(search), false).is_ok());
-        found
+        let likely = names.sift(searches, |search| split_record(name(search)).0).into_iter().map(|(search, _)| search);
+        likely.filter(|search| names.find(name(search), false).is_ok()).collect()
+    }
+
+    /// As [`Database::prefetch`], for the names of channels that are about to be opened.
+    pub fn prefetch_named(&self, channels: &[&[u8]]) {
+        let likely = self.names.read().sift(channels, |name| split_record(name).0);
+        self.prefetch(likely.iter().map(|&(_, record)| record));
     }
 
     /// Opens `record.FIELD`, which `$`, `[start:step:end]` and `{filters}` may follow.

@@ -4,9 +4,10 @@
 //! members, so records can be regrouped while clients hold handles to them.
 
 use std::cell::{Cell, RefCell};
-use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64, Ordering};
 use std::time::Duration;
 
+use db_value::prefetch;
 use parking_lot::{Mutex, ReentrantMutex, ReentrantMutexGuard};
 use smallvec::SmallVec;
 
@@ -28,6 +29,8 @@ struct Node {
     /// The node that houses the record's set, and its slot there. It changes only while that set is locked.
     place: AtomicU64,
     set: ReentrantMutex<RefCell<Members>>,
+    /// Where the record is in memory. It is never followed, only prefetched.
+    address: AtomicPtr<RecordId>,
     generation: AtomicU32,
     /// How often the set housed here has been locked. Only its holder writes this.
     visits: AtomicU32,
@@ -131,6 +134,14 @@ impl Database {
         guard.rec(work)
     }
 
+    /// Has the processor start loading records that are about to be used, so that the waits overlap. It changes nothing.
+    #[inline]
+    pub fn prefetch(&self, records: impl Iterator<Item = RecordId> + Clone) {
+        let nodes = records.filter_map(|id| self.sets.nodes.get(id.index as usize));
+        nodes.clone().for_each(|node| prefetch(node, 128));
+        nodes.for_each(|node| prefetch(node.address.load(Ordering::Relaxed), 256));
+    }
+
     pub(crate) fn is_alive(&self, id: RecordId) -> bool {
         let node = self.sets.nodes.get(id.index as usize);
         node.is_some_and(|node| node.generation.load(Ordering::Acquire) == id.generation)
@@ -138,16 +149,18 @@ impl Database {
 
     /// Gives a new record a lock set of its own.
     pub(crate) fn insert(&self, mut record: Box<Instance>) -> RecordId {
-        let LockSets { nodes, vacant } = &self.sets;
+        let (LockSets { nodes, vacant }, address) = (&self.sets, &raw mut record.id);
         let Some(id) = vacant.lock().pop() else {
             let index = nodes.push_with(|index| {
                 record.id = RecordId { index: index as u32, generation: 0 };
                 let set = ReentrantMutex::new(RefCell::new(SmallVec::from_buf([record])));
-                Node { place: place(index as u32, 0).into(), set, generation: 0.into(), visits: 0.into() }
+                let (place, address) = (place(index as u32, 0).into(), address.into());
+                Node { place, set, address, generation: 0.into(), visits: 0.into() }
             });
             return RecordId { index: index as u32, generation: 0 };
         };
         record.id = id;
+        nodes[id.index as usize].address.store(address, Ordering::Relaxed);
         self.house(id.index, &mut nodes[id.index as usize].set.lock().borrow_mut(), [record]);
         id
     }
@@ -242,11 +255,7 @@ impl<'a> Rec<'a> {
     /// Has the processor start loading a record, and the links that were allocated right behind it.
     #[inline]
     pub(crate) fn prefetch(&self, hint: &Cell<u32>) {
-        const LINES: usize = 13;
-        for member in self.members.iter().skip(hint.get() as usize).take(2) {
-            let start = std::slice::from_ref(&member.id);
-            (0..LINES).for_each(|line| prefetch_index::prefetch_index(start, line * 64 / size_of_val(start)));
-        }
+        self.members.iter().skip(hint.get() as usize).take(2).for_each(|member| prefetch(&member.id, 832));
     }
 
     #[cold]

@@ -3,7 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
-use db_value::{Events, Properties, Sample, Str, Type, Value};
+use db_value::{Events, Properties, Sample, Str, Type, Value, prefetch};
 use slab::Slab;
 
 use crate::field::{Class, Field, FieldRef, Scalar, address};
@@ -164,6 +164,7 @@ impl Rec<'_> {
         if let Some((_, first)) = wanting.next() {
             let field = self.this.field(first.channel.def);
             let sample = self.sample(field);
+            prefetch(first, size_of::<Monitor>() * monitors.len().min(32));
             self.deliver(first, field, &sample, events);
             wanting.for_each(|(_, monitor)| self.deliver(monitor, field, &sample, events));
         }

@@ -80,16 +80,20 @@ impl Names {
         self.table.find(widen(hash), |name| name.hash == hash && *name.text == *text)
     }
 
-    /// The items whose text is here, and a few others. Each pass is short, so that its cache misses overlap.
+    /// The items whose text is here and a few others, each with its likely record.
+    ///
+    /// Each pass is short, so that its cache misses overlap.
     #[inline]
-    pub(crate) fn sift<'a, T>(&self, items: &'a [T], text: impl Fn(&T) -> &[u8]) -> Vec<&'a T> {
+    pub(crate) fn sift<'a, T>(&self, items: &'a [T], text: impl Fn(&T) -> &[u8]) -> Vec<(&'a T, RecordId)> {
         let hashes: Vec<u32> = items.iter().map(|item| self.hasher.hash_one(text(item)) as u32).collect();
         let passes: Vec<bool> = hashes.iter().map(|&hash| self.sieve.may_have(hash)).collect();
-        let mut sifted: Vec<usize> = (0..items.len()).filter(|&nth| passes[nth]).collect();
-        let entry = |hash: u32| self.table.find(widen(hash), |name| name.hash == hash);
-        // An entry with no text is no name; looking has the text loaded for the comparison that comes next.
-        sifted.retain(|&nth| entry(hashes[nth]).is_some_and(|name| !name.text.is_empty()));
-        sifted.into_iter().map(|nth| &items[nth]).collect()
+        let look_up = |nth: usize| {
+            let name = self.table.find(widen(hashes[nth]), |name| name.hash == hashes[nth])?;
+            name.text.prefetch();
+            Some((&items[nth], name.id))
+        };
+        let sifted: Vec<usize> = (0..items.len()).filter(|&nth| passes[nth]).collect();
+        sifted.into_iter().filter_map(look_up).collect()
     }
 
     /// Adds a name that is not here yet.

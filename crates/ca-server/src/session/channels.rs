@@ -3,7 +3,7 @@
 use ca_codec::{Command, Dbr, Family, Header, Message};
 use record_engine::{Channel, Rights};
 
-use super::{Close, Outcome, Session};
+use super::{AHEAD, Close, Outcome, Session};
 use crate::Limit;
 
 pub(super) struct OpenChannel {
@@ -31,6 +31,24 @@ impl Session {
         }
     }
 
+    /// Clients connect and leave by the thousand channels, whose records are seldom in the processor's cache. This asks
+    /// for those of the next requests all at once.
+    #[inline(never)]
+    pub(super) fn prefetch(&self, input: &[u8]) {
+        let (mut names, mut records) = (Vec::with_capacity(AHEAD as usize), Vec::with_capacity(AHEAD as usize));
+        for Message { header, payload } in Message::all(input).take(AHEAD as usize) {
+            match header.command {
+                Command::CREATE_CHAN => names.push(payload),
+                Command::EVENT_ADD | Command::EVENT_CANCEL | Command::CLEAR_CHANNEL => {
+                    records.extend(self.channels.get(header.p1 as usize).map(|open| open.channel.record()));
+                }
+                _ => break,
+            }
+        }
+        self.shared.database.prefetch_named(&names);
+        self.shared.database.prefetch(records.iter().copied());
+    }
+
     #[inline(never)]
     pub(super) fn create_channel(&mut self, message: &Message) -> Outcome {
         let Header { p1: cid, p2: version, .. } = message.header;
@@ -50,7 +68,7 @@ impl Session {
         let (kind, count) = (Dbr::new(Family::Plain, channel.kind()).code(), channel.count() as u32);
         // An old client has no extended header to take a larger count in.
         let count = if self.has_extended_headers() { count } else { count.min(0xFFFE) };
-        let open = OpenChannel { rights: channel.rights(database, &self.identity()), channel, cid, is_lost: false };
+        let open = OpenChannel { rights: channel.rights(database, &self.identity), channel, cid, is_lost: false };
         open.access_rights().write(self.reply());
         let sid = self.channels.insert(open) as u32;
         Command::CREATE_CHAN.header(kind, count, cid, sid).write(self.output.bytes());
@@ -66,7 +84,7 @@ impl Session {
         self.is_served(request)?;
         self.end_work(request.p1);
         self.channels.remove(request.p1 as usize);
-        self.outbox.send(|out| request.write(out));
+        request.write(self.reply());
         Ok(())
     }
 
@@ -80,7 +98,7 @@ impl Session {
     /// Tells the client of each channel whose rights have changed, or whose record has gone.
     #[cold]
     pub(super) fn recheck(&mut self) {
-        let (identity, shared) = (self.identity(), self.shared.clone());
+        let shared = self.shared.clone();
         let (database, mut lost) = (&shared.database, Vec::new());
         for (sid, open) in self.channels.iter_mut().filter(|(_, open)| !open.is_lost) {
             let sid = sid as u32;
@@ -90,7 +108,7 @@ impl Session {
                 continue;
             }
             let before = open.access_rights();
-            open.rights = open.channel.rights(database, &identity);
+            open.rights = open.channel.rights(database, &self.identity);
             if open.access_rights() != before {
                 self.outbox.send(|out| open.access_rights().write(out));
                 for subscribed in self.subscriptions.of(sid) {

@@ -27,6 +27,8 @@ use crate::{CircuitInfo, Limit, Limits};
 const REQUESTS_PER_TURN: u64 = 1024;
 /// This much input is taken for a burst of requests.
 const BURST_BYTES: usize = 256;
+/// The requests of a burst whose records are prefetched together.
+const AHEAD: u64 = 32;
 const HIGHEST_PRIORITY: u16 = 99;
 const LONGEST_NAME: usize = 511;
 /// A search of this type wants to hear of a miss.
@@ -52,6 +54,7 @@ pub(crate) struct Session {
     key: usize,
     info: CircuitInfo,
     is_info_stale: bool,
+    identity: Identity,
     framer: Framer,
     /// By the server's number for them, the sid.
     channels: Slab<OpenChannel>,
@@ -82,6 +85,7 @@ impl Session {
             key,
             info,
             is_info_stale: false,
+            identity: Identity { user: Str::default(), host: Str::default(), address: Some(peer.ip()) },
             channels: Slab::new(),
             subscriptions: Subscriptions::default(),
             puts: WaitingPuts::default(),
@@ -102,7 +106,7 @@ impl Session {
 
     /// Runs requests from the front of `input`, and leaves their replies and all due updates in the output.
     pub(crate) fn serve(&mut self, input: &mut &[u8]) -> Progress {
-        let mut requests = 0;
+        let (mut requests, mut prefetched) = (0, 0);
         let progress = outbox::batch(input.len() >= BURST_BYTES, || {
             loop {
                 if self.outbox.take_recheck() {
@@ -118,7 +122,13 @@ impl Session {
                     {
                         continue;
                     }
-                    Ok(Some(message)) => self.request(&message),
+                    Ok(Some(message)) => {
+                        if requests >= prefetched && input.len() >= BURST_BYTES {
+                            self.prefetch(input);
+                            prefetched = requests + AHEAD;
+                        }
+                        self.request(&message)
+                    }
                     Ok(None) => return Progress::NeedsInput,
                     Err(FrameError::TooLarge(header)) => self.too_large(&header, NO_CHANNEL),
                     Err(FrameError::Misaligned(header)) => self.violation(&header, "the size is not a multiple of 8"),
@@ -176,16 +186,13 @@ impl Session {
             return self.violation(&message.header, "the name is too long or has no end");
         };
         if message.header.command == Command::CLIENT_NAME {
-            self.info.user = Str::new(name);
+            self.identity.user = Str::new(name);
         } else {
-            self.info.host = Str::new(name);
+            self.identity.host = Str::new(name);
         }
+        (self.info.user, self.info.host) = (self.identity.user.clone(), self.identity.host.clone());
         self.is_info_stale = true;
         Ok(())
-    }
-
-    fn identity(&self) -> Identity {
-        Identity { user: self.info.user.clone(), host: self.info.host.clone(), address: Some(self.info.peer.ip()) }
     }
 
     fn search(&mut self, message: &Message) -> Outcome {

@@ -7,6 +7,7 @@ use record_engine::View;
 use super::subscriptions::Subscribed;
 use super::{Outcome, REQUESTS_PER_TURN, Session};
 use crate::Limit;
+use crate::outbox::Tag;
 use crate::reading::{Answer, write_number};
 
 impl Session {
@@ -116,7 +117,7 @@ impl Session {
             self.error(request, open.cid, Status::ALLOCMEM, b"the mask must be from 1 to 255");
             return self.close(request, "bad mask");
         };
-        if self.subscriptions.len() >= self.limits().subscriptions {
+        if self.subscriptions.len() >= self.limits().subscriptions.min(Tag::KEYS) {
             self.count_refusal(Limit::Subscriptions);
             self.error(request, open.cid, Status::ALLOCMEM, b"the circuit has too many subscriptions");
             return self.close(request, "too many subscriptions");
@@ -126,7 +127,7 @@ impl Session {
         if let Some(replaced) = self.subscriptions.remove(request.p1, request.p2) {
             replaced.end(database, &self.outbox);
         }
-        let fresh = Subscribed::new(request.p2, self.outbox.add_monitor(request), events);
+        let fresh = Subscribed::new(self.outbox.add_monitor(request), events);
         self.subscriptions.add(request.p1, fresh).start(open, database, &self.outbox);
         Ok(())
     }

@@ -12,7 +12,6 @@ use crate::outbox::{Outbox, Tag};
 use crate::reading::Answer;
 
 pub(super) struct Subscribed {
-    id: u32,
     pub(super) tag: Tag,
     /// None if its updates would be too large to send.
     events: Option<Events>,
@@ -21,8 +20,8 @@ pub(super) struct Subscribed {
 }
 
 impl Subscribed {
-    pub(super) fn new(id: u32, tag: Tag, events: Option<Events>) -> Self {
-        Self { id, tag, events, subscription: None }
+    pub(super) fn new(tag: Tag, events: Option<Events>) -> Self {
+        Self { tag, events, subscription: None }
     }
 
     /// Posts an update that suits the channel's rights, and has more follow if they allow it.
@@ -73,18 +72,18 @@ impl Subscriptions {
         self.first.resize_with(self.first.len().max(sid as usize + 1), || None);
         match &mut self.first[sid as usize] {
             place @ None => place.insert(subscribed),
-            Some(_) => self.others.entry((sid, subscribed.id)).or_insert(subscribed),
+            Some(_) => self.others.entry((sid, subscribed.tag.id())).or_insert(subscribed),
         }
     }
 
     pub(super) fn remove(&mut self, sid: u32, id: u32) -> Option<Subscribed> {
-        let first = self.first.get_mut(sid as usize)?.take_if(|first| first.id == id);
+        let first = self.first.get_mut(sid as usize)?.take_if(|first| first.tag.id() == id);
         first.or_else(|| self.others.remove(&(sid, id))).inspect(|_| self.count -= 1)
     }
 
     /// Removes any one of a channel's subscriptions.
     pub(super) fn pop(&mut self, sid: u32) -> Option<Subscribed> {
-        let id = self.of(sid).next()?.id;
+        let id = self.of(sid).next()?.tag.id();
         self.remove(sid, id)
     }
 
