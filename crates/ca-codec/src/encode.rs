@@ -166,14 +166,20 @@ fn write_number<const CODE: usize>(
 /// Swaps bytes with the widest instructions that the processor has.
 #[multiversion::multiversion(targets("x86_64+avx2"))]
 fn extend_swapped<T: Copy, const N: usize>(out: &mut Vec<u8>, numbers: &[T], to_bytes: impl Fn(T) -> [u8; N]) {
-    // A block is small enough to stay in the cache between being cleared and being filled.
-    for block in numbers.chunks(128) {
+    // A block fits in the processor's registers, so that reading, swapping and writing overlap.
+    const BLOCK: usize = 32;
+    let (blocks, rest) = numbers.as_chunks::<BLOCK>();
+    out.reserve(N * numbers.len());
+    for block in blocks {
         // The processor does not read ahead past the end of a page by itself.
-        prefetch(block.as_ptr().wrapping_byte_add(8192), size_of_val(block));
-        for (to, &number) in zeros(N * block.len(), out).as_chunks_mut().0.iter_mut().zip(block) {
+        prefetch(block.as_ptr().wrapping_byte_add(4096), size_of_val(block));
+        let mut swapped = [[0; N]; BLOCK];
+        for (to, &number) in swapped.iter_mut().zip(block) {
             *to = to_bytes(number);
         }
+        out.extend_from_slice(swapped.as_flattened());
     }
+    out.extend(rest.iter().flat_map(|&number| to_bytes(number)));
 }
 
 /// The elements and padding that a message still lacks. It shares the array, so it costs no memory of its own.

@@ -10,11 +10,11 @@ use tokio::net::TcpStream;
 use crate::buffers;
 use crate::reading::Answer;
 
-/// Enough to make the cost of a write small, and little enough to stay in the processor's cache.
-const CHUNK: usize = 128 << 10;
+/// Little enough to stay in the processor's cache. It is just under two of the largest packets that TCP builds.
+const CHUNK: usize = 127 << 10;
 
-/// Arrays go in larger pieces, which the kernel copies faster.
-const ARRAY_CHUNK: usize = 1000 << 10;
+/// Giving other tasks a turn costs system calls and often a change of core, so it is not done after every chunk.
+const CHUNKS_PER_TURN: usize = 6;
 
 /// Encoded messages, with gaps for arrays, which are encoded a chunk at a time as the client takes them.
 #[derive(Default)]
@@ -50,19 +50,22 @@ impl Output {
         self.bytes.len() + self.array_bytes >= CHUNK
     }
 
-    /// Writes everything, and lets other tasks run between chunks.
+    /// Writes everything, and lets other tasks run during a large array.
     pub(crate) async fn flush(&mut self, stream: &TcpStream, on_stall: impl Fn()) -> io::Result<()> {
         if self.arrays.is_empty() {
             write(stream, &self.bytes, &on_stall).await?;
         } else {
-            let (mut chunk, mut start) = (buffers::take(), 0);
+            let (mut chunk, mut start, mut written) = (buffers::take(), 0, 0);
             for (gap, mut tail) in take(&mut self.arrays) {
                 chunk.extend_from_slice(&self.bytes[start..gap]);
                 start = gap;
-                while !tail.write(ARRAY_CHUNK.saturating_sub(chunk.len()), &mut chunk) {
+                while !tail.write(CHUNK.saturating_sub(chunk.len()), &mut chunk) {
                     write(stream, &chunk, &on_stall).await?;
                     chunk.clear();
-                    tokio::task::yield_now().await;
+                    written += 1;
+                    if written % CHUNKS_PER_TURN == 0 {
+                        tokio::task::yield_now().await;
+                    }
                 }
             }
             chunk.extend_from_slice(&self.bytes[start..]);
