@@ -68,6 +68,13 @@ impl RecordGuard<'_> {
         Ok(work(&Rec { this, members: &members, db: self.db, cause: None, traced: false }))
     }
 
+    /// Lends the record for a change to its storage, unless its set is processing.
+    pub(crate) fn alter(&self, change: impl FnOnce(&mut Instance)) {
+        if let Ok(mut members) = self.members() {
+            change(&mut members[self.slot]);
+        }
+    }
+
     fn members(&self) -> Result<std::cell::RefMut<'_, Members>, Error> {
         self.rec(|_| ())?;
         self.held.try_borrow_mut().map_err(|_| Error::other("links cannot change while their records process"))
@@ -140,6 +147,14 @@ impl Database {
         let nodes = records.filter_map(|id| self.sets.nodes.get(id.index as usize));
         nodes.clone().for_each(|node| prefetch(node, 128));
         nodes.for_each(|node| prefetch(node.address.load(Ordering::Relaxed), 256));
+    }
+
+    /// As [`Database::prefetch`], at each step of a walk through a list, of which `rest` remains.
+    #[inline]
+    pub(crate) fn prefetch_ahead(&self, rest: &[RecordId]) {
+        let node = |steps: usize| self.sets.nodes.get(rest.get(steps)?.index as usize);
+        node(12).inspect(|&node| prefetch(node, 64));
+        node(4).inspect(|node| prefetch(node.address.load(Ordering::Relaxed), 448));
     }
 
     pub(crate) fn is_alive(&self, id: RecordId) -> bool {

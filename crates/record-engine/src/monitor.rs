@@ -101,14 +101,16 @@ pub struct Subscription {
 impl Subscription {
     /// Ends the subscription. No update follows.
     pub fn cancel(self, db: &Database) {
-        _ = db.with(self.record, |rec| {
-            let Ok(mut monitors) = rec.monitors.try_borrow_mut() else { return };
+        let Ok(guard) = db.lock(self.record) else { return };
+        let was_last = guard.rec(|rec| {
+            let Ok(mut monitors) = rec.monitors.try_borrow_mut() else { return false };
             monitors.try_remove(self.key as usize);
-            // Posting walks past vacant entries, so a crowd that has left must not leave them behind.
-            if monitors.is_empty() {
-                *monitors = Slab::new();
-            }
+            monitors.is_empty()
         });
+        // A record that nobody watches any more is as small and as quick as it was before.
+        if was_last.unwrap_or(false) {
+            guard.alter(|this| this.common.monitors = Default::default());
+        }
     }
 
     /// Posts the current value, as if the subscription were new.

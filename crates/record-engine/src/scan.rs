@@ -63,7 +63,9 @@ impl ScanList {
     }
 
     fn pass(&self, db: &Database) {
-        for &id in self.records().iter() {
+        let records = self.records();
+        for (nth, &id) in records.iter().enumerate() {
+            db.prefetch_ahead(&records[nth..]);
             _ = db.with(id, |rec| if rec.is_passive() { Ok(()) } else { rec.process() });
         }
     }
