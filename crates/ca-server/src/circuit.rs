@@ -10,6 +10,7 @@ use socket2::SockRef;
 use tokio::io::AsyncReadExt;
 use tokio::net::TcpStream;
 
+use crate::output::give_way;
 use crate::session::{Progress, Session};
 use crate::{Limit, buffers};
 
@@ -78,7 +79,9 @@ impl Circuit {
         })
         .await;
         self.session.outbox.rouse();
-        if !has_rested {
+        if self.progress == Progress::HasBacklog {
+            give_way().await;
+        } else if !has_rested {
             tokio::task::yield_now().await;
         }
     }

@@ -64,7 +64,7 @@ impl Output {
                     chunk.clear();
                     written += 1;
                     if written % CHUNKS_PER_TURN == 0 {
-                        tokio::task::yield_now().await;
+                        give_way().await;
                     }
                 }
             }
@@ -76,6 +76,13 @@ impl Output {
         self.array_bytes = 0;
         Ok(())
     }
+}
+
+/// Interrupts long work for the sake of other circuits, and of threads that wait for this core. The kernel would leave
+/// those waiting for a whole time slice.
+pub(crate) async fn give_way() {
+    std::thread::yield_now();
+    tokio::task::yield_now().await;
 }
 
 async fn write(stream: &TcpStream, mut bytes: &[u8], on_stall: &impl Fn()) -> io::Result<()> {
