@@ -149,12 +149,14 @@ impl Database {
         nodes.for_each(|node| prefetch(node.address.load(Ordering::Relaxed), 256));
     }
 
-    /// As [`Database::prefetch`], at each step of a walk through a list, of which `rest` remains.
+    /// As [`Database::prefetch`], for a record that is soon to process.
     #[inline]
-    pub(crate) fn prefetch_ahead(&self, rest: &[RecordId]) {
-        let node = |steps: usize| self.sets.nodes.get(rest.get(steps)?.index as usize);
-        node(12).inspect(|&node| prefetch(node, 64));
-        node(4).inspect(|node| prefetch(node.address.load(Ordering::Relaxed), 448));
+    pub(crate) fn prefetch_whole(&self, id: RecordId) {
+        if let Some(node) = self.sets.nodes.get(id.index as usize) {
+            prefetch(node.address.load(Ordering::Relaxed), 384);
+            // Records that were loaded together tend to scan together.
+            prefetch(std::ptr::from_ref(node).wrapping_add(8), 128);
+        }
     }
 
     pub(crate) fn is_alive(&self, id: RecordId) -> bool {

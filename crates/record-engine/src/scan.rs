@@ -64,8 +64,11 @@ impl ScanList {
 
     fn pass(&self, db: &Database) {
         let records = self.records();
-        for (nth, &id) in records.iter().enumerate() {
-            db.prefetch_ahead(&records[nth..]);
+        let mut ahead = records.get(4..).unwrap_or_default().iter();
+        for &id in records.iter() {
+            if let Some(&soon) = ahead.next() {
+                db.prefetch_whole(soon);
+            }
             _ = db.with(id, |rec| if rec.is_passive() { Ok(()) } else { rec.process() });
         }
     }

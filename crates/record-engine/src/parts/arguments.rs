@@ -91,7 +91,7 @@ pub(crate) struct Expression(Cell<Option<Arc<Compiled>>>);
 impl Expression {
     const SIZE: u32 = 160;
 
-    #[inline]
+    #[inline(always)]
     fn with<R>(&self, look: impl FnOnce(Option<&Compiled>) -> R) -> R {
         let compiled = self.0.take();
         let result = look(compiled.as_deref());
@@ -108,7 +108,7 @@ impl Expression {
     }
 
     /// Sets `val`, or raises the CALC alarm with `message`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn run(&self, rec: &Rec, arguments: &Arguments, val: &Cell<f64>, message: &str) {
         let run = |compiled: &Compiled| Some(compiled.program.as_ref().ok()?.run(arguments, val.get()));
         match self.with(|compiled| compiled.map_or(Some(0.0), run)) {

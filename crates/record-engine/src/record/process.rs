@@ -63,7 +63,7 @@ impl Rec<'_> {
         self.for_held_put(|rec| rec.run(rec.is_active()))
     }
 
-    #[inline]
+    #[inline(always)]
     fn run(&self, resuming: bool) -> Status {
         self.pact.set(1);
         self.resuming.set(resuming);
