@@ -2,16 +2,41 @@
 
 use parking_lot::Mutex;
 
-const MOST_SPARES: usize = 32;
 const LARGEST_SPARE: usize = 2 << 20;
 
-static SPARES: Mutex<Vec<Vec<u8>>> = Mutex::new(Vec::new());
+pub(crate) struct Spares {
+    buffers: Mutex<Vec<Vec<u8>>>,
+    most: usize,
+}
+
+pub(crate) static FOR_MESSAGES: Spares = Spares { buffers: Mutex::new(Vec::new()), most: 32 };
+/// Kept apart, or in time every spare would have been filled by a piece of an array, and be resident.
+pub(crate) static FOR_ARRAYS: Spares = Spares { buffers: Mutex::new(Vec::new()), most: 8 };
+
+impl Spares {
+    /// An empty buffer.
+    pub(crate) fn take(&self) -> Vec<u8> {
+        self.buffers.lock().pop().unwrap_or_default()
+    }
+
+    /// Takes a buffer's memory back, and discards what is in it.
+    pub(crate) fn release(&self, buffer: &mut Vec<u8>) {
+        let mut buffer = std::mem::take(buffer);
+        if (1..=LARGEST_SPARE).contains(&buffer.capacity()) {
+            buffer.clear();
+            let mut spares = self.buffers.lock();
+            if spares.len() < self.most {
+                spares.push(buffer);
+            }
+        }
+    }
+}
 
 /// Gives a spare to a buffer that has no memory.
 #[inline]
 pub(crate) fn provide(buffer: &mut Vec<u8>) -> &mut Vec<u8> {
     if buffer.capacity() == 0 {
-        *buffer = take();
+        *buffer = FOR_MESSAGES.take();
     }
     buffer
 }
@@ -26,22 +51,5 @@ pub(crate) fn claim_ahead(buffer: &mut Vec<u8>, start: usize) {
     if end / STRIDE != start / STRIDE {
         buffer.resize(end + STRIDE + 128, 0);
         buffer.truncate(end);
-    }
-}
-
-/// An empty buffer.
-pub(crate) fn take() -> Vec<u8> {
-    SPARES.lock().pop().unwrap_or_default()
-}
-
-/// Takes a buffer's memory back, and discards what is in it.
-pub(crate) fn release(buffer: &mut Vec<u8>) {
-    let mut buffer = std::mem::take(buffer);
-    if (1..=LARGEST_SPARE).contains(&buffer.capacity()) {
-        buffer.clear();
-        let mut spares = SPARES.lock();
-        if spares.len() < MOST_SPARES {
-            spares.push(buffer);
-        }
     }
 }

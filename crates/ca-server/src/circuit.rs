@@ -61,7 +61,7 @@ impl Circuit {
         self.input.drain(..self.input.len() - rest.len());
         if self.input.len() < READ_SIZE / 16 {
             let partial = self.input.clone();
-            buffers::release(&mut std::mem::replace(&mut self.input, partial));
+            buffers::FOR_MESSAGES.release(&mut std::mem::replace(&mut self.input, partial));
         }
 
         self.session.output.flush(&self.stream, || self.session.outbox.stall()).await?;
@@ -93,7 +93,7 @@ impl Circuit {
                 return Poll::Ready(Ok(()));
             }
             if self.input.capacity() < READ_SIZE {
-                let partial = std::mem::replace(&mut self.input, buffers::take());
+                let partial = std::mem::replace(&mut self.input, buffers::FOR_MESSAGES.take());
                 self.input.extend_from_slice(&partial);
             }
             self.input.reserve(READ_SIZE);

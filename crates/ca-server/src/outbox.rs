@@ -265,7 +265,7 @@ impl Outbox {
         }
         bytes.drain(..start);
         output.append(&mut bytes);
-        buffers::release(&mut bytes);
+        buffers::FOR_MESSAGES.release(&mut bytes);
         results
     }
 

@@ -55,7 +55,7 @@ impl Output {
         if self.arrays.is_empty() {
             write(stream, &self.bytes, &on_stall).await?;
         } else {
-            let (mut chunk, mut start, mut written) = (buffers::take(), 0, 0);
+            let (mut chunk, mut start, mut written) = (buffers::FOR_ARRAYS.take(), 0, 0);
             for (gap, mut tail) in take(&mut self.arrays) {
                 chunk.extend_from_slice(&self.bytes[start..gap]);
                 start = gap;
@@ -70,9 +70,9 @@ impl Output {
             }
             chunk.extend_from_slice(&self.bytes[start..]);
             write(stream, &chunk, &on_stall).await?;
-            buffers::release(&mut chunk);
+            buffers::FOR_ARRAYS.release(&mut chunk);
         }
-        buffers::release(&mut self.bytes);
+        buffers::FOR_MESSAGES.release(&mut self.bytes);
         self.array_bytes = 0;
         Ok(())
     }
