@@ -60,6 +60,16 @@ pub fn ca_from_client(input: &[u8]) {
     db.advance_at_most(Duration::from_secs(1), 50);
 }
 
+/// libFuzzer's timer interrupts calls that block.
+fn uninterrupted<T>(mut call: impl FnMut() -> io::Result<T>) -> T {
+    loop {
+        match call() {
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            result => return result.unwrap(),
+        }
+    }
+}
+
 struct Deaf;
 
 impl LinkListener for Deaf {
@@ -88,7 +98,7 @@ pub fn ca_from_server(input: &[u8]) {
     link.want_text();
     let (mut datagram, mut reply) = ([0; 1024], Vec::new());
     let from = loop {
-        let (size, from) = udp.recv_from(&mut datagram).unwrap();
+        let (size, from) = uninterrupted(|| udp.recv_from(&mut datagram));
         if Message::all(&datagram[..size]).any(|message| message.text() == Some(name.as_bytes())) {
             break from;
         }
@@ -99,7 +109,7 @@ pub fn ca_from_server(input: &[u8]) {
     // The link must have asked for its channel before it is answered.
     let mut heard = Vec::new();
     while !Message::all(&heard).any(|message| message.header.command == Command::CREATE_CHAN) {
-        let size = stream.read(&mut datagram).unwrap();
+        let size = uninterrupted(|| stream.read(&mut datagram));
         heard.extend(&datagram[..size]);
     }
     Command::VERSION.header(0, 13, 0, 0).write(&mut opening);
