@@ -6,6 +6,8 @@
 //! This is the only crate with `unsafe`. It trusts a library as Base would, so a faulty one can crash the process.
 #![expect(unsafe_code, reason = "it calls C, and is called from C")]
 
+pub mod heap;
+
 mod callback;
 mod headers;
 mod layout;

@@ -9,6 +9,7 @@ use std::time::Duration;
 use ca_codec::{Command, Header, MAX_DATAGRAM, MINOR_VERSION, Message};
 use tokio::net::UdpSocket;
 use tokio::sync::mpsc::{self, UnboundedReceiver, UnboundedSender};
+use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, MissedTickBehavior, sleep, sleep_until};
 
@@ -33,8 +34,22 @@ pub(crate) enum Errand {
     Found(Header, Ipv4Addr),
 }
 
+/// Where searches go, which changes when a host moves.
+#[derive(Clone, PartialEq)]
+pub(crate) struct Targets {
+    addresses: Vec<SocketAddrV4>,
+    name_servers: Vec<SocketAddrV4>,
+}
+
+impl Targets {
+    pub(crate) fn of(config: &Config) -> Self {
+        Self { addresses: config.addresses.clone(), name_servers: config.name_servers.clone() }
+    }
+}
+
 struct Finder {
     shared: Arc<Shared>,
+    targets: Targets,
     socket: UdpSocket,
     schedule: Schedule,
     sequence: u32,
@@ -43,26 +58,29 @@ struct Finder {
     tasks: JoinSet<()>,
 }
 
-pub(crate) async fn run(shared: Arc<Shared>, errands: UnboundedReceiver<Errand>) {
-    let config = &shared.config;
-    if config.addresses.is_empty() && config.name_servers.is_empty() {
+pub(crate) async fn run(shared: Arc<Shared>, errands: UnboundedReceiver<Errand>, mut moves: watch::Receiver<Targets>) {
+    let targets = moves.borrow_and_update().clone();
+    if targets.addresses.is_empty() && targets.name_servers.is_empty() {
         tracing::warn!("links to other IOCs cannot connect: EPICS_CA_ADDR_LIST and EPICS_CA_NAME_SERVERS are empty");
     }
-    let socket = loop {
-        match open_socket(config).await {
-            Ok(socket) => break socket,
+    let socket = socket_for(&shared, &targets).await;
+    let (schedule, beacons) = (Schedule::new(shared.config.max_search_period), Beacons::default());
+    let (circuits, tasks) = Default::default();
+    Finder { shared, targets, socket, schedule, sequence: 0, beacons, circuits, tasks }.run(errands, moves).await;
+}
+
+async fn socket_for(shared: &Shared, targets: &Targets) -> UdpSocket {
+    loop {
+        match open_socket(&shared.config, targets).await {
+            Ok(socket) => return socket,
             Err(error) => shared.log.warn(format_args!("cannot open a socket to search with: {error}")),
         }
         sleep(Duration::from_secs(1)).await;
-    };
-    let (schedule, beacons) = (Schedule::new(config.max_search_period), Beacons::default());
-    let finder =
-        Finder { shared, socket, schedule, sequence: 0, beacons, circuits: HashMap::new(), tasks: JoinSet::new() };
-    finder.run(errands).await;
+    }
 }
 
-async fn open_socket(config: &Config) -> io::Result<UdpSocket> {
-    let is_local = config.addresses.iter().all(|address| address.ip().is_loopback());
+async fn open_socket(config: &Config, targets: &Targets) -> io::Result<UdpSocket> {
+    let is_local = targets.addresses.iter().all(|address| address.ip().is_loopback());
     let socket = UdpSocket::bind((if is_local { Ipv4Addr::LOCALHOST } else { Ipv4Addr::UNSPECIFIED }, 0)).await?;
     socket.set_broadcast(true)?;
     socket.set_multicast_ttl_v4(config.multicast_ttl)?;
@@ -70,7 +88,7 @@ async fn open_socket(config: &Config) -> io::Result<UdpSocket> {
 }
 
 impl Finder {
-    async fn run(mut self, mut errands: UnboundedReceiver<Errand>) {
+    async fn run(mut self, mut errands: UnboundedReceiver<Errand>, mut moves: watch::Receiver<Targets>) {
         let (mut datagram, mut next_round) = (vec![0; 1 << 16], Instant::now());
         let mut registrations = tokio::time::interval(REGISTRATION_PERIOD);
         registrations.set_missed_tick_behavior(MissedTickBehavior::Delay);
@@ -86,6 +104,12 @@ impl Finder {
                 () = sleep_until(due.unwrap_or(next_round).max(next_round)), if due.is_some() => {
                     self.search().await;
                     next_round = Instant::now() + ROUND;
+                }
+                Ok(()) = moves.changed() => {
+                    self.targets = moves.borrow_and_update().clone();
+                    self.socket = socket_for(&self.shared, &self.targets).await;
+                    self.schedule.hurry(Instant::now());
+                    registrations.reset_immediately();
                 }
                 _ = registrations.tick() => self.register().await,
                 Some(_) = self.tasks.join_next() => self.circuits.retain(|_, orders| !orders.is_closed()),
@@ -144,18 +168,18 @@ impl Finder {
                 _ => batches.push(search),
             }
         }
-        let shared = self.shared.clone();
+        let (shared, targets) = (self.shared.clone(), self.targets.clone());
         for batch in batches {
             self.sequence = self.sequence.wrapping_add(1);
             let mut datagram = Vec::new();
             Command::VERSION.header(1, MINOR_VERSION, self.sequence, 0).write(&mut datagram);
             datagram.extend_from_slice(&batch);
-            for address in &shared.config.addresses {
+            for address in &targets.addresses {
                 if let Err(error) = self.socket.send_to(&datagram, address).await {
                     shared.log.warn(format_args!("cannot send a search to {address}: {error}"));
                 }
             }
-            shared.config.name_servers.iter().for_each(|&server| self.order(server, Order::Search(batch.clone())));
+            targets.name_servers.iter().for_each(|&server| self.order(server, Order::Search(batch.clone())));
         }
     }
 

@@ -18,15 +18,17 @@ use ca_codec::Throttle;
 use record_engine::{LinkListener, LinkProvider, RemoteChannel};
 use tokio::runtime::Handle;
 use tokio::sync::mpsc::{self, UnboundedSender};
+use tokio::sync::watch;
 use tokio::task::AbortHandle;
 
 pub use self::config::Config;
-use self::finder::Errand;
+use self::finder::{Errand, Targets};
 use self::link::{Link, LinkHandle};
 
 /// A client. It opens no socket until its first channel, and closes them all when it is dropped.
 pub struct Client {
     config: Config,
+    targets: watch::Sender<Targets>,
     runtime: Handle,
     next_id: AtomicU32,
     running: OnceLock<(Arc<Shared>, AbortHandle)>,
@@ -49,7 +51,13 @@ impl Shared {
 impl Client {
     /// A client whose tasks will run on `runtime`, which must have I/O and time enabled.
     pub fn new(config: Config, runtime: Handle) -> Self {
-        Self { config, runtime, next_id: AtomicU32::new(0), running: OnceLock::new() }
+        let targets = watch::Sender::new(Targets::of(&config));
+        Self { config, targets, runtime, next_id: AtomicU32::new(0), running: OnceLock::new() }
+    }
+
+    /// Takes the addresses to search at from settings whose host names were looked up later.
+    pub fn follow_hosts(&self, config: &Config) {
+        self.targets.send_if_modified(|targets| std::mem::replace(targets, Targets::of(config)) != *targets);
     }
 }
 
@@ -58,7 +66,7 @@ impl LinkProvider for Client {
         let (shared, _) = self.running.get_or_init(|| {
             let (finder, errands) = mpsc::unbounded_channel();
             let shared = Arc::new(Shared { config: self.config.clone(), finder, log: Throttle::default() });
-            (shared.clone(), self.runtime.spawn(finder::run(shared, errands)).abort_handle())
+            (shared.clone(), self.runtime.spawn(finder::run(shared, errands, self.targets.subscribe())).abort_handle())
         });
         // Ids go up in twos, to leave each link a second one for its subscription to text.
         let link = Arc::new(Link::new(self.next_id.fetch_add(2, Ordering::Relaxed), name, listener));

@@ -1,6 +1,8 @@
 //! Payloads to bytes.
 
-use db_value::{Array, Elements, Number, Numeric, Properties, Sample, Str, Type, Value, prefetch, with_elements};
+use db_value::{
+    Array, DEFAULT_PRECISION, Elements, Number, Numeric, Properties, Sample, Str, Type, Value, prefetch, with_elements,
+};
 
 use crate::dbr::{ALL, LABEL_SIZE, MAX_LABELS, STRING_SIZE, UNITS_SIZE};
 use crate::{Command, Dbr, Family, Header, Metadata, Reading, Status};
@@ -36,7 +38,8 @@ pub struct ReplyTo(pub Command, pub u32);
 impl Dbr {
     /// Appends a message with `header.count` elements, cutting the value or filling it up with zeros.
     ///
-    /// The value should have been through [`Dbr::convert`]: an element that does not convert is sent as zero.
+    /// The value should have been through [`Dbr::convert`]: an element that does not convert is sent as zero. An array
+    /// of numbers need not, and then becomes text piece by piece, with the precision in the reading's properties.
     #[inline]
     pub fn write(self, header: &Header, reading: &Reading, out: &mut Vec<u8>) {
         if let Some(mut tail) = self.start(header, reading, out) {
@@ -62,7 +65,15 @@ impl Dbr {
             scalar => scalar.to_array(self.kind(), 1, 0).ok(),
         };
         let end = array.as_ref().map_or(0, Array::len).min(header.count as usize);
-        Some(Tail { dbr: self, array, next: 0, end, bytes_left: size - offset })
+        let precision = if let Metadata::Properties(shown) = &reading.metadata { shown.precision } else { None };
+        Some(Tail {
+            dbr: self,
+            array,
+            precision: precision.unwrap_or(DEFAULT_PRECISION),
+            next: 0,
+            end,
+            bytes_left: size - offset,
+        })
     }
 
     /// The short way to write one number, which most messages are. Strings and labels have none.
@@ -187,6 +198,7 @@ fn extend_swapped<T: Copy, const N: usize>(out: &mut Vec<u8>, numbers: &[T], to_
 pub struct Tail {
     dbr: Dbr,
     array: Option<Array>,
+    precision: i16,
     next: usize,
     end: usize,
     bytes_left: usize,
@@ -202,6 +214,11 @@ impl Tail {
             (_, None) => {}
             (Type::String, Some((_, Elements::String(texts)))) => {
                 texts[range].iter().for_each(|text| put_text(text, zeros(STRING_SIZE, out)));
+            }
+            (Type::String, Some((array, _))) => {
+                for number in range.filter_map(|index| array.get(index)) {
+                    put_text(&number.to_str(self.precision).unwrap_or_default(), zeros(STRING_SIZE, out));
+                }
             }
             // A cast would round the smallest floats up.
             (Type::Float, Some((_, Elements::Float(numbers)))) => {

@@ -1,6 +1,7 @@
 //! The `EPICS_CA_*` variables, and the addresses that they stand for.
 
-use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4, ToSocketAddrs};
+use std::collections::HashSet;
+use std::net::{IpAddr, Ipv4Addr, SocketAddrV4};
 use std::time::Duration;
 
 use if_addrs::IfAddr;
@@ -40,14 +41,21 @@ impl Environment<'_> {
 
     /// A list of `host` or `host:port`, without repeats. Host names are looked up, which can block.
     pub fn addresses(self, name: &str, default_port: u16) -> Vec<SocketAddrV4> {
-        let mut addresses = Vec::new();
+        let (mut addresses, mut seen) = (Vec::new(), HashSet::new());
         for entry in self.0(name).unwrap_or_default().split_whitespace() {
-            let found =
-                if entry.contains(':') { entry.to_socket_addrs() } else { (entry, default_port).to_socket_addrs() };
-            match found.into_iter().flatten().find(SocketAddr::is_ipv4) {
-                Some(SocketAddr::V4(address)) if addresses.contains(&address) => {}
-                Some(SocketAddr::V4(address)) => addresses.push(address),
-                _ => tracing::warn!("{entry:?} in {name} is not an IPv4 address or a known host, and is ignored"),
+            let (host, port) =
+                entry.split_once(':').map_or((entry, Ok(default_port)), |(host, port)| (host, port.parse()));
+            let Ok(port) = port else {
+                tracing::warn!("{entry:?} in {name} has no valid port after its colon, and is ignored");
+                continue;
+            };
+            match host_names::look_up(host).into_iter().find(IpAddr::is_ipv4) {
+                Some(IpAddr::V4(host)) => {
+                    addresses.extend(seen.insert((host, port)).then(|| SocketAddrV4::new(host, port)))
+                }
+                _ => {
+                    tracing::warn!("{entry:?} in {name} is not an IPv4 address or a known host, and is ignored for now")
+                }
             }
         }
         addresses

@@ -237,6 +237,11 @@ impl Framer {
         Self { limit, skip: 0 }
     }
 
+    /// The whole size of the message that `input` starts with, once its header has come.
+    pub fn announced(input: &[u8]) -> Option<usize> {
+        Header::read(input).map(|(_, size, rest)| input.len() - rest.len() + size)
+    }
+
     /// Takes the next message off the front of `input`. `None` asks for what is left of `input` again, with more.
     #[inline(always)]
     pub fn next<'a>(&mut self, input: &mut &'a [u8]) -> Result<Option<Message<'a>>, FrameError> {

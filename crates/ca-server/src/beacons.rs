@@ -1,5 +1,6 @@
 //! Beacons tell clients that a server is up, and by their pace that it is new.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -11,20 +12,25 @@ use crate::server::Shared;
 const FIRST_GAP: Duration = Duration::from_millis(20);
 
 pub(crate) async fn send(socket: UdpSocket, shared: Arc<Shared>) {
-    let (config, mut running) = (&shared.config, shared.running.subscribe());
-    let mut is_failing = vec![false; config.beacon_addresses.len()];
-    let (mut gap, mut number) = (FIRST_GAP, 0_u32);
-    while !is_failing.is_empty() && running.wait_for(|&running| running).await.is_ok() {
+    let (mut running, mut peers) = (shared.running.subscribe(), shared.peers.subscribe());
+    let (mut gap, mut number, mut failing) = (FIRST_GAP, 0_u32, HashSet::new());
+    while running.wait_for(|&running| running).await.is_ok() {
         let mut beacon = Vec::new();
         Command::BEACON.header(MINOR_VERSION as u16, shared.port.into(), number, 0).write(&mut beacon);
-        for (address, is_failing) in config.beacon_addresses.iter().zip(&mut is_failing) {
-            let error = socket.send_to(&beacon, address).await.err();
-            if let (false, Some(error)) = (std::mem::replace(is_failing, error.is_some()), error) {
-                tracing::warn!("cannot send beacons to {address}: {error}");
+        let addresses = peers.borrow_and_update().beacon_addresses.clone();
+        for address in addresses {
+            match socket.send_to(&beacon, address).await {
+                Ok(_) => _ = failing.remove(&address),
+                Err(error) if failing.insert(address) => tracing::warn!("cannot send beacons to {address}: {error}"),
+                Err(_) => {}
             }
         }
         number = number.wrapping_add(1);
-        gap = gap.min(config.beacon_period);
-        gap = if tokio::time::timeout(gap, running.changed()).await.is_ok() { FIRST_GAP } else { gap * 2 };
+        gap = gap.min(shared.config.beacon_period);
+        gap = tokio::select! {
+            () = tokio::time::sleep(gap) => gap * 2,
+            _ = running.changed() => FIRST_GAP,
+            _ = peers.changed() => FIRST_GAP,
+        };
     }
 }

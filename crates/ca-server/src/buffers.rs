@@ -32,6 +32,11 @@ impl Spares {
     }
 }
 
+/// Frees the spares, which the next busy circuits will make again.
+pub(crate) fn free_spares() {
+    [&FOR_MESSAGES, &FOR_ARRAYS].iter().for_each(|spares| spares.buffers.lock().clear());
+}
+
 /// Gives a spare to a buffer that has no memory.
 #[inline]
 pub(crate) fn provide(buffer: &mut Vec<u8>) -> &mut Vec<u8> {

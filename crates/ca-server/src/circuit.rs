@@ -3,13 +3,16 @@
 use std::future::poll_fn;
 use std::io::{self, ErrorKind};
 use std::pin::pin;
-use std::task::Poll;
+use std::task::{Poll, Waker};
+use std::time::Duration;
 
 use bytes::BufMut;
+use ca_codec::Framer;
 use socket2::SockRef;
 use tokio::io::AsyncReadExt;
 use tokio::net::TcpStream;
 
+use crate::outbox::Outbox;
 use crate::output::give_way;
 use crate::session::{Progress, Session};
 use crate::{Limit, buffers};
@@ -17,17 +20,23 @@ use crate::{Limit, buffers};
 /// The most that is read at once. The buffer grows with what has come, never with what a header promises.
 const READ_SIZE: usize = 128 << 10;
 
+/// How long a large message waits, in steps, for closed circuits to give their memory back.
+const ROOM_PATIENCE: (u32, Duration) = (500, Duration::from_millis(2));
+
 struct Circuit {
     stream: TcpStream,
-    session: Session,
+    /// Dropped before the session, whose end may have to wait for a record.
     input: Vec<u8>,
+    session: Session,
     progress: Progress,
+    /// What the memory budget was last told of the input, the session and the output.
+    charged: usize,
 }
 
 pub(crate) fn run(stream: TcpStream, session: Session) -> impl Future<Output = ()> {
     _ = stream.set_nodelay(true);
     _ = SockRef::from(&stream).set_keepalive(true);
-    let mut circuit = Circuit { stream, session, input: Vec::new(), progress: Progress::NeedsInput };
+    let mut circuit = Circuit { stream, session, input: Vec::new(), progress: Progress::NeedsInput, charged: 0 };
     async move {
         if circuit.greet().await.is_ok() {
             while circuit.turn().await.is_ok() {}
@@ -54,6 +63,9 @@ impl Circuit {
     async fn turn(&mut self) -> io::Result<()> {
         self.wait().await;
         if self.progress == Progress::NeedsInput {
+            if self.input.len() >= READ_SIZE && self.input.len() == self.input.capacity() {
+                Box::pin(self.grow()).await?;
+            }
             self.read().await?;
         }
         let mut rest = &self.input[..];
@@ -64,8 +76,37 @@ impl Circuit {
             buffers::FOR_MESSAGES.release(&mut std::mem::replace(&mut self.input, partial));
         }
 
-        self.session.output.flush(&self.stream, || self.session.outbox.stall()).await?;
+        let (held, outbox, charged) =
+            (self.input.capacity() + self.session.footprint(), &self.session.outbox, &mut self.charged);
+        let on_stall = |waker: &Waker, waiting: usize| {
+            charge(outbox, charged, held + waiting);
+            if outbox.stall(waker) { Ok(()) } else { Err(ErrorKind::OutOfMemory.into()) }
+        };
+        self.session.output.flush(&self.stream, on_stall).await?;
+        charge(outbox, charged, held);
         if self.progress == Progress::Closed { Err(ErrorKind::InvalidData.into()) } else { Ok(()) }
+    }
+
+    /// Makes room for more of a large message, once the memory budget has it.
+    async fn grow(&mut self) -> io::Result<()> {
+        let (outbox, length) = (&self.session.outbox, self.input.len());
+        let capacity = Framer::announced(&self.input).unwrap_or(0).clamp(length + READ_SIZE, 2 * length);
+        charge(outbox, &mut self.charged, capacity + self.session.footprint());
+        for _ in 0..ROOM_PATIENCE.0 {
+            let usage = outbox.account.budget().usage();
+            if usage.used <= usage.limit || outbox.closed_holding().is_some() {
+                break;
+            }
+            tokio::time::sleep(ROOM_PATIENCE.1).await;
+        }
+        if outbox.closed_holding().is_some() {
+            return Err(ErrorKind::OutOfMemory.into());
+        }
+        if !ioc_memory::admit(capacity) || self.input.try_reserve_exact(capacity - length).is_err() {
+            self.session.warn(format_args!("there is no memory for a message of over {length} bytes"));
+            return Err(ErrorKind::OutOfMemory.into());
+        }
+        Ok(())
     }
 
     async fn wait(&mut self) {
@@ -96,7 +137,9 @@ impl Circuit {
                 let partial = std::mem::replace(&mut self.input, buffers::FOR_MESSAGES.take());
                 self.input.extend_from_slice(&partial);
             }
-            self.input.reserve(READ_SIZE);
+            if self.input.len() < READ_SIZE {
+                self.input.reserve(READ_SIZE);
+            }
             Poll::Ready(match pin!(self.stream.read_buf(&mut (&mut self.input).limit(READ_SIZE))).poll(context) {
                 Poll::Ready(Ok(0)) => Err(ErrorKind::UnexpectedEof.into()),
                 Poll::Ready(Err(error)) => Err(error),
@@ -104,4 +147,10 @@ impl Circuit {
             })
         })
     }
+}
+
+#[inline]
+fn charge(outbox: &Outbox, charged: &mut usize, bytes: usize) {
+    outbox.account.charge(charged, bytes);
+    outbox.account.budget().enforce();
 }

@@ -7,19 +7,21 @@ use std::mem::take;
 use std::pin::pin;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed, Release};
+use std::sync::{Arc, Weak};
 use std::task::{Context, Waker};
 
 use ca_codec::{Command, Dbr, Header, ReplyTo};
+use ioc_memory::{Account, Budget, Holder, Share};
 use parking_lot::{Mutex, MutexGuard};
 use record_engine::{Subscriber, View};
 use slab::Slab;
 
 use crate::buffers;
-use crate::output::Output;
+use crate::output::{Output, SMALL_ARRAY};
 use crate::reading::{Answer, write_number};
 
-/// A larger update is not worth encoding while its record is locked.
-const SMALL_UPDATE: usize = 4096;
+/// The updates of a circuit that keeps up are gone in a moment, and are charged for only if they come to more than this.
+const PASSING: usize = 32 << 10;
 
 thread_local! {
     static IS_IN_BURST: Cell<bool> = const { Cell::new(false) };
@@ -89,6 +91,7 @@ struct Held {
     /// Its place among the bytes that were ever posted, and then among other held updates.
     place: (usize, u64),
     header: Header,
+    share: Option<Share>,
     answer: Answer,
 }
 
@@ -96,12 +99,15 @@ struct Held {
 struct State {
     bytes: Vec<u8>,
     bytes_collected: usize,
+    bytes_charged: usize,
     monitors: Slab<Monitor>,
     held: Slab<Held>,
     finished_puts: Vec<PutKey>,
     events_off: bool,
     is_stalled: bool,
-    /// Present only while the circuit rests, so it is woken once, and never by its own posts.
+    /// What the circuit held when the memory budget closed it.
+    closed_holding: Option<usize>,
+    /// Present only while the circuit rests or stalls, so it is woken once, and never by its own posts.
     waker: Option<Waker>,
     posted: u64,
     tally: Tally,
@@ -116,6 +122,7 @@ pub(crate) struct Tally {
 
 pub(crate) struct Outbox {
     state: Mutex<State>,
+    pub(crate) account: Account,
     capacity: usize,
     has_mail: AtomicBool,
     needs_recheck: AtomicBool,
@@ -132,9 +139,34 @@ impl Subscriber for Outbox {
     }
 }
 
+impl Holder for Outbox {
+    /// The updates go at once, since the record that is posting them may keep the circuit from ending.
+    fn close(&self, bytes: usize) {
+        let mut state = self.state.lock();
+        (state.closed_holding, state.is_stalled, state.events_off) = (Some(bytes), false, true);
+        state.monitors.iter_mut().for_each(|(_, monitor)| monitor.held = None);
+        (state.bytes, state.held) = Default::default();
+        self.account.charge(&mut state.bytes_charged, 0);
+        self.needs_recheck.store(true, Release);
+        self.has_mail.store(true, Relaxed);
+        state.waker.take().into_iter().for_each(Waker::wake);
+    }
+}
+
 impl Outbox {
-    pub(crate) fn new(capacity: usize) -> Self {
-        Self { state: Mutex::default(), capacity, has_mail: false.into(), needs_recheck: false.into() }
+    pub(crate) fn new(capacity: usize, budget: &Arc<Budget>) -> Arc<Self> {
+        Arc::new_cyclic(|this: &Weak<Self>| Self {
+            state: Mutex::default(),
+            account: budget.open(this.clone()),
+            capacity,
+            has_mail: false.into(),
+            needs_recheck: false.into(),
+        })
+    }
+
+    /// What the circuit held, if the memory budget has closed it.
+    pub(crate) fn closed_holding(&self) -> Option<usize> {
+        self.state.lock().closed_holding
     }
 
     pub(crate) fn add_monitor(&self, request: &Header) -> Tag {
@@ -169,29 +201,36 @@ impl Outbox {
         buffers::claim_ahead(&mut state.bytes, start);
         state.tally.sent += 1;
         self.ring(state);
+        self.account.budget().enforce();
         true
     }
 
     pub(crate) fn update(&self, tag: Tag, answer: Answer) {
         let mut guard = self.state.lock();
         let (is_pressed, state) = (self.is_pressed(&guard), &mut *guard);
-        let Some(monitor) = state.monitors.get_mut(tag.key()) else { return };
+        let Some(monitor) = state.monitors.get_mut(tag.key()).filter(|_| state.closed_holding.is_none()) else {
+            return;
+        };
         let header = answer.header(Command::EVENT_ADD.header(answer.dbr.code(), monitor.count, 0, tag.id()));
         if let Some(index) = monitor.held {
             let held = &mut state.held[index as usize];
-            (held.header, held.answer) = (header, answer);
+            (held.header, held.share, held.answer) = (header, answer.charge(&self.account), answer);
             state.tally.merged += 1;
-        } else if is_pressed || answer.dbr.size(header.count) > SMALL_UPDATE {
+        } else if is_pressed || answer.dbr.size(header.count) > SMALL_ARRAY {
             state.posted += 1;
             let place = (state.bytes_collected + state.bytes.len(), state.posted);
-            monitor.held = Some(state.held.insert(Held { monitor: tag.key(), place, header, answer }) as u32);
+            let held = Held { monitor: tag.key(), place, header, share: answer.charge(&self.account), answer };
+            monitor.held = Some(state.held.insert(held) as u32);
         } else {
             answer.dbr.write(&header, &answer.reading, buffers::provide(&mut state.bytes));
             state.tally.sent += 1;
         }
-        if !state.events_off {
+        if state.events_off {
+            drop(guard);
+        } else {
             self.ring(guard);
         }
+        self.account.budget().enforce();
     }
 
     /// Sends messages after all that has been posted.
@@ -228,7 +267,13 @@ impl Outbox {
     #[inline]
     fn ring(&self, mut state: MutexGuard<State>) {
         self.has_mail.store(true, Relaxed);
-        if let Some(waker) = state.waker.take() {
+        if state.is_stalled || state.bytes.len() > PASSING {
+            let bytes = state.bytes.capacity();
+            self.account.charge(&mut state.bytes_charged, bytes);
+        }
+        if !state.is_stalled
+            && let Some(waker) = state.waker.take()
+        {
             drop(state);
             wake(waker);
         }
@@ -246,6 +291,7 @@ impl Outbox {
         self.has_mail.store(false, Relaxed);
         let (mut bytes, offset) = (take(&mut state.bytes), state.bytes_collected);
         state.bytes_collected += bytes.len();
+        self.account.charge(&mut state.bytes_charged, 0);
         let mut held = Vec::new();
         if !state.events_off {
             held.extend(take(&mut state.held).into_iter().map(|(_, update)| update));
@@ -260,7 +306,7 @@ impl Outbox {
         for update in held {
             let end = update.place.0.saturating_sub(offset);
             output.bytes().extend_from_slice(&bytes[start..end]);
-            output.answer(&update.header, &update.answer);
+            output.answer(&update.header, &update.answer, || update.share);
             start = end;
         }
         bytes.drain(..start);
@@ -273,7 +319,7 @@ impl Outbox {
     pub(crate) fn rest(&self, waker: &Waker) -> bool {
         let mut state = self.state.lock();
         let is_idle = !self.has_mail() && !self.needs_recheck.load(Relaxed);
-        state.waker = is_idle.then(|| waker.clone());
+        (state.waker, state.is_stalled) = (is_idle.then(|| waker.clone()), false);
         is_idle
     }
 
@@ -283,8 +329,10 @@ impl Outbox {
         (state.waker, state.is_stalled) = (None, false);
     }
 
-    /// Notes that the circuit waits for its client to read.
-    pub(crate) fn stall(&self) {
-        self.state.lock().is_stalled = true;
+    /// Notes that the circuit waits for its client to read, and asks for a call if it is closed. False if it has been.
+    pub(crate) fn stall(&self, waker: &Waker) -> bool {
+        let mut state = self.state.lock();
+        (state.waker, state.is_stalled) = (Some(waker.clone()), true);
+        state.closed_holding.is_none()
     }
 }

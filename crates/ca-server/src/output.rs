@@ -3,8 +3,10 @@
 use std::future::poll_fn;
 use std::io::{self, ErrorKind};
 use std::mem::take;
+use std::task::Waker;
 
 use ca_codec::{Header, Tail};
+use ioc_memory::Share;
 use tokio::net::TcpStream;
 
 use crate::buffers;
@@ -16,13 +18,27 @@ const CHUNK: usize = 127 << 10;
 /// Giving other tasks a turn costs system calls and often a change of core, so it is not done after every chunk.
 const CHUNKS_PER_TURN: usize = 6;
 
+/// An array of up to this many bytes is encoded at once. A larger one is not worth encoding while its record is locked.
+pub(crate) const SMALL_ARRAY: usize = 4096;
+
 /// Encoded messages, with gaps for arrays, which are encoded a chunk at a time as the client takes them.
 #[derive(Default)]
 pub(crate) struct Output {
     bytes: Vec<u8>,
-    arrays: Vec<(usize, Tail)>,
+    arrays: Vec<Gap>,
     array_bytes: usize,
 }
+
+struct Gap {
+    at: usize,
+    _share: Option<Share>,
+    tail: Tail,
+}
+
+/// Hears that the client is not reading, and how many bytes wait for it. An error ends the write.
+pub(crate) trait OnStall: FnMut(&Waker, usize) -> io::Result<()> {}
+
+impl<F: FnMut(&Waker, usize) -> io::Result<()>> OnStall for F {}
 
 impl Output {
     /// Where messages are appended.
@@ -31,11 +47,16 @@ impl Output {
         buffers::provide(&mut self.bytes)
     }
 
+    /// Appends an answer, and calls `charge` if its array has to be kept.
     #[inline]
-    pub(crate) fn answer(&mut self, header: &Header, answer: &Answer) {
-        if let Some(tail) = answer.dbr.start(header, &answer.reading, self.bytes()) {
-            self.arrays.push((self.bytes.len(), tail));
-            self.array_bytes += answer.dbr.size(header.count);
+    pub(crate) fn answer(&mut self, header: &Header, answer: &Answer, charge: impl FnOnce() -> Option<Share>) {
+        let Some(mut tail) = answer.dbr.start(header, &answer.reading, self.bytes()) else { return };
+        let size = answer.dbr.size(header.count);
+        if size <= SMALL_ARRAY {
+            tail.write(usize::MAX, &mut self.bytes);
+        } else {
+            self.arrays.push(Gap { at: self.bytes.len(), _share: charge(), tail });
+            self.array_bytes += size;
         }
     }
 
@@ -51,16 +72,17 @@ impl Output {
     }
 
     /// Writes everything, and lets other tasks run during a large array.
-    pub(crate) async fn flush(&mut self, stream: &TcpStream, on_stall: impl Fn()) -> io::Result<()> {
+    pub(crate) async fn flush(&mut self, stream: &TcpStream, mut on_stall: impl OnStall) -> io::Result<()> {
+        let held = self.bytes.capacity() + self.arrays.capacity() * size_of::<Gap>();
         if self.arrays.is_empty() {
-            write(stream, &self.bytes, &on_stall).await?;
+            write(stream, &self.bytes, held, &mut on_stall).await?;
         } else {
             let (mut chunk, mut start, mut written) = (buffers::FOR_ARRAYS.take(), 0, 0);
-            for (gap, mut tail) in take(&mut self.arrays) {
-                chunk.extend_from_slice(&self.bytes[start..gap]);
-                start = gap;
-                while !tail.write(CHUNK.saturating_sub(chunk.len()), &mut chunk) {
-                    write(stream, &chunk, &on_stall).await?;
+            for mut gap in take(&mut self.arrays) {
+                chunk.extend_from_slice(&self.bytes[start..gap.at]);
+                start = gap.at;
+                while !gap.tail.write(CHUNK.saturating_sub(chunk.len()), &mut chunk) {
+                    write(stream, &chunk, held + chunk.capacity(), &mut on_stall).await?;
                     chunk.clear();
                     written += 1;
                     if written % CHUNKS_PER_TURN == 0 {
@@ -69,7 +91,7 @@ impl Output {
                 }
             }
             chunk.extend_from_slice(&self.bytes[start..]);
-            write(stream, &chunk, &on_stall).await?;
+            write(stream, &chunk, held + chunk.capacity(), &mut on_stall).await?;
             buffers::FOR_ARRAYS.release(&mut chunk);
         }
         buffers::FOR_MESSAGES.release(&mut self.bytes);
@@ -85,13 +107,16 @@ pub(crate) async fn give_way() {
     tokio::task::yield_now().await;
 }
 
-async fn write(stream: &TcpStream, mut bytes: &[u8], on_stall: &impl Fn()) -> io::Result<()> {
+async fn write(stream: &TcpStream, mut bytes: &[u8], held: usize, on_stall: &mut impl OnStall) -> io::Result<()> {
     while !bytes.is_empty() {
         match stream.try_write(bytes) {
             Ok(written) => bytes = &bytes[written..],
             Err(error) if error.kind() == ErrorKind::WouldBlock => {
-                on_stall();
-                poll_fn(|context| stream.poll_write_ready(context)).await?;
+                poll_fn(|context| {
+                    on_stall(context.waker(), held)?;
+                    stream.poll_write_ready(context)
+                })
+                .await?;
             }
             Err(error) => return Err(error),
         }

@@ -1,7 +1,8 @@
 //! Maps the DBR families onto what a record shows.
 
 use ca_codec::{Dbr, Family, Header, Metadata, NumberWriter, Reading, ReplyTo, Status};
-use db_value::{Numeric, Type, Value};
+use db_value::{Numeric, Properties, Type, Value};
+use ioc_memory::{Account, Share};
 use record_engine::View;
 
 /// The answer to a read or a subscription, as of one moment. An array in it is shared, not copied.
@@ -24,6 +25,12 @@ impl Answer {
     #[cold]
     pub(crate) fn failure(status: Status, dbr: Dbr) -> Self {
         Self { status, dbr, reading: Value::Array(Vec::<u8>::new().into()).into() }
+    }
+
+    /// Charges for the array that this keeps alive, if it has one.
+    pub(crate) fn charge(&self, account: &Account) -> Option<Share> {
+        let Value::Array(array) = &self.reading.sample.value else { return None };
+        Some(account.share(array.elements(), array.kind().footprint(array.len())))
     }
 
     /// The header that this answers a request with.
@@ -54,6 +61,13 @@ fn read(view: &View, dbr: Dbr, count: u32) -> Option<Reading> {
         (Family::ClassName, _) => return Some(Value::from(view.record_type()).into()),
         (Family::PutAckt | Family::PutAcks, _) => return None,
     };
+    // As text a large array is many times its size, so it is converted as the client takes it, not under the lock.
+    if let Some(digits) =
+        (dbr.kind() == Type::String && metadata == Metadata::None).then(|| view.element_precision()).flatten()
+    {
+        let metadata = Metadata::Properties(Properties { precision: Some(digits), ..Properties::default() });
+        return Some(Reading { sample: view.native().clone(), metadata });
+    }
     let mut sample = view.sample(dbr.kind()).ok()?;
     if count > 0 && dbr.kind().is_char() && matches!(dbr.family(), Family::Plain | Family::Time) && view.is_terminated()
     {

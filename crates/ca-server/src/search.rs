@@ -49,6 +49,10 @@ impl SearchThread {
         let thread = thread::Builder::new().name("ca-search".into()).spawn(move || run(poll, &sockets, &shared))?;
         Ok(Self { stop, thread: Some(thread) })
     }
+
+    pub(crate) fn is_running(&self) -> bool {
+        self.thread.as_ref().is_some_and(|thread| !thread.is_finished())
+    }
 }
 
 impl Drop for SearchThread {
@@ -108,7 +112,8 @@ struct Search<'a> {
 
 fn answer(batch: &[(&[u8], SocketAddrV4)], reply: &mut Reply, shared: &Shared) {
     let mut searches = Vec::with_capacity(batch.iter().map(|(datagram, _)| datagram.len() / SMALLEST_SEARCH).sum());
-    for &(datagram, from) in batch.iter().filter(|(_, from)| !shared.config.ignored.contains(from.ip())) {
+    let peers = shared.peers.borrow();
+    for &(datagram, from) in batch.iter().filter(|(_, from)| !peers.ignored.contains(from.ip())) {
         let mut asker = None;
         for message in Message::all(datagram).take_while(|message| message.header.count >= OLDEST_VERSION) {
             let Header { command, count: version, p1, p2: id, .. } = message.header;
@@ -119,6 +124,7 @@ fn answer(batch: &[(&[u8], SocketAddrV4)], reply: &mut Reply, shared: &Shared) {
             }
         }
     }
+    drop(peers);
     shared.counters.searches.fetch_add(searches.len() as u64, Relaxed);
     for search in shared.database.found(&searches, |search| search.name) {
         if search.name.contains(&0) {

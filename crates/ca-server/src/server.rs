@@ -1,16 +1,18 @@
 //! The running server: its tasks, and what they share.
 
 use std::io::{self, Write};
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use ca_codec::{Header, Status, Throttle};
+use ioc_memory::Budget;
 use parking_lot::Mutex;
 use record_engine::Database;
 use slab::Slab;
 use tokio::net::{TcpListener, TcpStream, UdpSocket};
+use tokio::runtime::Handle;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
@@ -18,7 +20,7 @@ use crate::outbox::Outbox;
 use crate::search::SearchThread;
 use crate::session::Session;
 use crate::statistics::Counters;
-use crate::{CircuitInfo, Config, Limit, Sockets, Statistics, beacons, circuit};
+use crate::{CircuitInfo, Config, Limit, Sockets, Statistics, beacons, buffers, circuit};
 
 /// How long connections wait in the system's queue when there are no descriptors left.
 const ACCEPT_RETRY: Duration = Duration::from_millis(50);
@@ -27,7 +29,8 @@ const ACCEPT_RETRY: Duration = Duration::from_millis(50);
 pub struct Server {
     shared: Arc<Shared>,
     _tasks: JoinSet<()>,
-    _searches: SearchThread,
+    searches: SearchThread,
+    runtime: Handle,
 }
 
 pub(crate) struct Shared {
@@ -36,8 +39,25 @@ pub(crate) struct Shared {
     pub(crate) port: u16,
     pub(crate) running: watch::Sender<bool>,
     pub(crate) circuits: Mutex<Slab<(CircuitInfo, Arc<Outbox>)>>,
+    pub(crate) budget: Arc<Budget>,
+    /// The payload of a request has to fit in the budget as well as in its own limit.
+    pub(crate) largest_request: usize,
+    pub(crate) peers: watch::Sender<Peers>,
     pub(crate) counters: Counters,
     pub(crate) log: Throttle,
+}
+
+/// The addresses that can change while a server runs, because they may come from host names.
+#[derive(PartialEq)]
+pub(crate) struct Peers {
+    pub(crate) ignored: Vec<Ipv4Addr>,
+    pub(crate) beacon_addresses: Vec<SocketAddrV4>,
+}
+
+impl Peers {
+    fn of(config: &Config) -> Self {
+        Self { ignored: config.ignored.clone(), beacon_addresses: config.beacon_addresses.clone() }
+    }
 }
 
 impl Shared {
@@ -53,8 +73,12 @@ impl Sockets {
     /// # Panics
     /// Outside a tokio runtime that has I/O and time enabled.
     pub fn serve(self, database: Database) -> io::Result<Server> {
+        let memory = self.memory.unwrap_or_else(|| (ioc_memory::limit() / 4).min(ioc_memory::room() / 2));
         let shared = Arc::new(Shared {
             database,
+            budget: Budget::new(memory),
+            largest_request: self.config.limits.message_bytes.min(memory),
+            peers: watch::Sender::new(Peers::of(&self.config)),
             config: self.config,
             port: self.port,
             running: watch::Sender::new(true),
@@ -73,7 +97,8 @@ impl Sockets {
             tasks.spawn(accept(TcpListener::from_std(listener)?, shared.clone()));
         }
         tasks.spawn(beacons::send(UdpSocket::from_std(self.beacons)?, shared.clone()));
-        Ok(Server { _searches: SearchThread::start(self.searches, shared.clone())?, _tasks: tasks, shared })
+        let searches = SearchThread::start(self.searches, shared.clone())?;
+        Ok(Server { searches, _tasks: tasks, shared, runtime: Handle::current() })
     }
 }
 
@@ -88,9 +113,34 @@ impl Server {
         self.shared.port
     }
 
-    /// The settings in use.
+    /// The settings that the server started with.
     pub fn config(&self) -> &Config {
         &self.shared.config
+    }
+
+    /// Takes the ignored hosts and the addresses for beacons from settings whose host names were looked up later.
+    pub fn follow_hosts(&self, config: &Config) {
+        self.shared.peers.send_if_modified(|peers| std::mem::replace(peers, Peers::of(config)) != *peers);
+    }
+
+    /// Where beacons go now.
+    pub fn beacon_addresses(&self) -> Vec<SocketAddrV4> {
+        self.shared.peers.borrow().beacon_addresses.clone()
+    }
+
+    /// The budget for all that clients make the server hold.
+    pub fn memory(&self) -> &Budget {
+        &self.shared.budget
+    }
+
+    /// Frees the buffers that are kept for busy circuits. Call it when a crowd has left.
+    pub fn free_spare_buffers(&self) {
+        buffers::free_spares();
+    }
+
+    /// Whether searches are answered, and a circuit would get a turn within `patience`. Await it on another runtime.
+    pub async fn is_responsive(&self, patience: Duration) -> bool {
+        self.searches.is_running() && tokio::time::timeout(patience, self.runtime.spawn(async {})).await.is_ok()
     }
 
     /// Closes every circuit, and stops searches, beacons and new circuits.

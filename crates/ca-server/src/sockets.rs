@@ -23,6 +23,7 @@ pub struct Sockets {
     /// For each interface, the socket that replies, and then those that only hear broadcasts or multicasts.
     pub(crate) searches: Vec<Vec<UdpSocket>>,
     pub(crate) beacons: UdpSocket,
+    pub(crate) memory: Option<usize>,
 }
 
 impl Sockets {
@@ -65,7 +66,14 @@ impl Sockets {
         let beacons = bind(Type::DGRAM, source, 0, false)?;
         beacons.set_broadcast(true)?;
         beacons.set_multicast_ttl_v4(config.multicast_ttl)?;
-        Ok(Self { config: config.clone(), port, listeners, searches, beacons: beacons.into() })
+        Ok(Self { config: config.clone(), port, listeners, searches, beacons: beacons.into(), memory: None })
+    }
+
+    /// Sets the bytes that all clients together may make the server hold.
+    ///
+    /// The default is a quarter of what the process may use, or half of what it has left if that is less.
+    pub fn set_memory(&mut self, bytes: usize) {
+        self.memory = Some(bytes);
     }
 
     /// The TCP port.

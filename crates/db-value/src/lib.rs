@@ -15,7 +15,7 @@ pub use array::{Array, Elements};
 pub use format::{format_double, format_exponent};
 pub use metadata::{AlarmLimits, Events, Properties, Range, Sample, Timestamp};
 pub use number::{Number, Numeric};
-pub use parse::{parse_double, parse_integer, whole};
+pub use parse::{convert_integer, parse_double, parse_integer, set_decimal_only, whole};
 pub use prefetch::prefetch;
 pub use text::{MAX_STRING, Str};
 pub use value::{ConvertError, DEFAULT_PRECISION, Type, Value};

@@ -2,7 +2,7 @@
 
 use std::fmt::Debug;
 
-use crate::{Array, ConvertError, Elements, Type, Value, parse_double, parse_integer};
+use crate::{Array, ConvertError, Elements, Type, Value, convert_integer, parse_double, parse_integer};
 
 /// A numeric type that fields and arrays can hold.
 pub trait Number: Copy + Default + Debug + PartialOrd + Into<Value> + Send + Sync + 'static {
@@ -72,14 +72,15 @@ fn truncate_unsigned_64(number: f64) -> i64 {
 
 /// An unsigned type also takes a negative number, which wraps.
 fn parse_within(text: &[u8], lowest: i128, highest: i128) -> Result<i128, ConvertError> {
-    let (number, _) = parse_integer(text)?;
+    // Base reads an unsigned 64-bit number in C's notation whatever it has been told.
+    let (number, _) = if highest > i64::MAX.into() { parse_integer(text) } else { convert_integer(text) }?;
     let lowest = if lowest == 0 { -highest - 1 } else { lowest };
     if (lowest..=highest).contains(&number) { Ok(number) } else { Err(ConvertError::OutOfRange) }
 }
 
 /// `ULong` travels as a double, so it alone also reads forms such as `4e9`.
 fn parse_ulong(text: &[u8], lowest: i128, highest: i128) -> Result<i128, ConvertError> {
-    match parse_integer(text) {
+    match convert_integer(text) {
         Ok((_, [b'.' | b'e' | b'E', ..])) | Err(ConvertError::NotANumber) => match parse_double(text)?.0 {
             real if (0.0..=f64::from(u32::MAX)).contains(&real) => Ok(real as i128),
             _ => parse_within(text, lowest, highest),

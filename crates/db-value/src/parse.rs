@@ -1,6 +1,10 @@
 //! Numbers from text, in C's notation.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
 use crate::ConvertError;
+
+static IS_DECIMAL_ONLY: AtomicBool = AtomicBool::new(false);
 
 type Parsed<'a, T> = Result<(T, &'a [u8]), ConvertError>;
 
@@ -22,8 +26,26 @@ fn after_hex_prefix(text: &[u8]) -> Option<&[u8]> {
 
 /// The decimal, octal (`010`) or hexadecimal (`0x10`) integer that `text` starts with, and what follows it.
 pub fn parse_integer(text: &[u8]) -> Parsed<'_, i128> {
+    integer(text, false)
+}
+
+/// As [`parse_integer`], for a put or a get: these take only decimal numbers after [`set_decimal_only`].
+pub fn convert_integer(text: &[u8]) -> Parsed<'_, i128> {
+    integer(text, IS_DECIMAL_ONLY.load(Relaxed))
+}
+
+/// What `EPICS_DB_CONVERT_DECIMAL_ONLY` sets, for the whole process: a put of `010` then gives 10 and not 8.
+pub fn set_decimal_only(is_decimal_only: bool) {
+    IS_DECIMAL_ONLY.store(is_decimal_only, Relaxed);
+}
+
+fn integer(text: &[u8], is_decimal: bool) -> Parsed<'_, i128> {
     let (negative, text) = sign(text);
-    let (radix, text) = after_hex_prefix(text).map_or((if text.starts_with(b"0") { 8 } else { 10 }, text), |t| (16, t));
+    let (radix, text) = match after_hex_prefix(text) {
+        _ if is_decimal => (10, text),
+        Some(digits) => (16, digits),
+        None => (if text.starts_with(b"0") { 8 } else { 10 }, text),
+    };
     let (found, rest) = digits(text, radix);
     if found.is_empty() {
         return Err(ConvertError::NotANumber);

@@ -44,6 +44,12 @@ impl Type {
         crate::with_number!(self, T => size_of::<T>(), String => MAX_STRING + 1)
     }
 
+    /// About the bytes of memory that an array of this many elements takes.
+    pub fn footprint(self, count: usize) -> usize {
+        // A string is a pointer, a counted allocation and its text.
+        count.saturating_mul(if self == Self::String { 72 } else { self.size() })
+    }
+
     /// Whether this is `Float` or `Double`.
     pub fn is_real(self) -> bool {
         matches!(self, Self::Float | Self::Double)

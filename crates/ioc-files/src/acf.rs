@@ -284,7 +284,7 @@ fn misnamed<'a>(
     let mut errors: Vec<_> = twice.map(|name| name.error(format!("{kind} `{name}` is defined twice"))).collect();
     errors.extend(used.filter(|name| !names.contains(&name.text)).take(Limits::current().errors).map(|name| {
         let candidates = defined.clone().filter_map(|name| str::from_utf8(&name.text).ok());
-        name.error(format!("{kind} `{name}` is not defined")).suggest(&name.to_string(), candidates)
+        name.error(format!("{kind} `{name}` is not defined")).suggest_among(&name.to_string(), candidates)
     }));
     errors
 }

@@ -6,10 +6,12 @@ use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet}
 use serde_json::{Value, json};
 
 use crate::Location;
-use crate::source::line_at;
+use crate::hints::{nearest, nearest_within_allowance};
 
 /// The most characters of a line shown before, within and after the marked text.
 const CONTEXT: usize = 80;
+/// A longer line is not expanded again for each of its faults.
+const LONGEST_EXPANDED: usize = 4096;
 
 /// Whether a fault stops a load.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,7 +66,18 @@ impl Diagnostic {
     /// Advises the nearest of `candidates`, if one is close to `word`.
     #[must_use]
     pub fn suggest<'a>(self, word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Self {
-        match crate::nearest(word, candidates) {
+        self.advise(word, nearest(word, candidates))
+    }
+
+    /// As [`Diagnostic::suggest`], for candidates that files define and so may be many. They are gone through only
+    /// while this thread's [allowance](crate::renew_hints) lasts, or many mistakes among many names would take for ever.
+    #[must_use]
+    pub fn suggest_among<Name: AsRef<str>>(self, word: &str, candidates: impl IntoIterator<Item = Name>) -> Self {
+        self.advise(word, nearest_within_allowance(word, candidates).as_ref().map(Name::as_ref))
+    }
+
+    fn advise(self, word: &str, nearest: Option<&str>) -> Self {
+        match nearest {
             Some(name) if name.eq_ignore_ascii_case(word) => self.help(format!("case matters: write `{name}`")),
             Some(name) => self.help(format!("did you mean `{name}`?")),
             None => self,
@@ -109,7 +122,7 @@ impl fmt::Display for Diagnostic {
         let mut notes = Vec::new();
         if let Some(location) = &self.location {
             let (line, name) = (location.line(), printable(location.source().name()));
-            let [before, marked, after] = split_line(location);
+            let [before, marked, after] = split_line(location).map(|part| visible(&part));
             let caret = AnnotationKind::Primary.span(before.len()..before.len() + marked.len());
             // The renderer counts the column itself, which it cannot once the start of the line is cut off.
             let is_whole = before.chars().count() + 1 == location.column();
@@ -122,8 +135,7 @@ impl fmt::Display for Diagnostic {
             notes.extend(expanded_line(location).map(|line| format!("expands to: {line}")));
             notes.extend(macros(location).map(|macros| format!("with macros {macros}")));
             notes.extend(location.chain().skip(1).map(|from| {
-                let bytes = from.source().bytes();
-                format!("loaded from {from}: {}", excerpt(bytes[line_at(bytes, from.span().start)].trim_ascii()))
+                format!("loaded from {from}: {}", excerpt(from.source().bytes()[from.line_span()].trim_ascii()))
             }));
         }
         let group = group
@@ -138,9 +150,10 @@ impl std::error::Error for Diagnostic {}
 /// The first line of a location: the text before it, its own, and the text after it.
 fn split_line(location: &Location) -> [String; 3] {
     let (bytes, span) = (location.source().bytes(), location.span());
-    let line = line_at(bytes, span.start);
+    let line = location.line_span();
     let (start, end) = (span.start.min(line.end), span.end.min(line.end));
-    let mut before = String::from_utf8_lossy(&bytes[line.start..start]).into_owned();
+    let mut before =
+        String::from_utf8_lossy(&bytes[line.start.max(start.saturating_sub(4 * CONTEXT + 8))..start]).into_owned();
     if let Some((cut, _)) = before.char_indices().nth_back(CONTEXT) {
         before.replace_range(..cut, "...");
     }
@@ -149,14 +162,14 @@ fn split_line(location: &Location) -> [String; 3] {
 
 fn expanded_line(location: &Location) -> Option<String> {
     let source = location.source();
-    let line = source.bytes()[line_at(source.bytes(), location.span().start)].trim_ascii();
+    let line = Some(&source.bytes()[location.line_span()]).filter(|line| line.len() <= LONGEST_EXPANDED)?.trim_ascii();
     let expanded = source.macros.as_ref()?.expand_leniently(line).ok()?;
     (expanded != line).then(|| excerpt(&expanded))
 }
 
 fn macros(location: &Location) -> Option<String> {
-    let definitions = location.source().macros.as_ref()?.to_string();
-    (!definitions.is_empty()).then(|| excerpt(definitions.as_bytes()))
+    let definitions = location.source().macros.as_ref()?.listed(CONTEXT, 8 * CONTEXT + 8);
+    (!definitions.is_empty()).then(|| excerpt(&definitions))
 }
 
 /// A file's text, made short enough to quote in a message.
@@ -174,5 +187,10 @@ fn shorten(bytes: &[u8], characters: usize) -> String {
 
 /// Keeps a file's control characters from reaching the terminal.
 fn printable(text: &str) -> String {
-    text.replace('\t', " ").replace(|c: char| c.is_control() && c != '\n', "\u{FFFD}")
+    String::from_utf8_lossy(&errlog::printable(text.replace('\t', " ").as_bytes())).into_owned()
+}
+
+/// As [`printable`] for a line of a file, in which each character must keep its column.
+fn visible(text: &str) -> String {
+    text.replace(|character: char| character.is_control() && character != '\t', "\u{FFFD}")
 }

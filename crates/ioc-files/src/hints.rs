@@ -1,16 +1,46 @@
 //! Guesses at what the author of a mistake meant.
 
+use std::cell::Cell;
+
+/// The pairs of letters that may be compared in search of names among many: about a tenth of a second's work.
+const ALLOWANCE: usize = 30_000_000;
+/// What it costs to look at a candidate at all, in the same measure.
+const LEAST_COST: usize = 128;
+
+thread_local! {
+    static SPENT: Cell<usize> = const { Cell::new(0) };
+}
+
 /// The candidate that `word` is most likely a slip for, if any is close. One that differs only in case wins.
 pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    closest(word, candidates)
+}
+
+fn closest<Name: AsRef<str>>(word: &str, candidates: impl IntoIterator<Item = Name>) -> Option<Name> {
     let word = word.to_ascii_lowercase();
     let allowed = (word.len() / 3).min(3).max(usize::from(word.len() > 1));
     candidates
         .into_iter()
-        .filter(|candidate| candidate.len().abs_diff(word.len()) <= allowed && candidate.len() <= 256)
-        .map(|candidate| (strsim::osa_distance(&word, &candidate.to_ascii_lowercase()), candidate))
+        .filter(|candidate| candidate.as_ref().len().abs_diff(word.len()) <= allowed && candidate.as_ref().len() <= 256)
+        .map(|candidate| (strsim::osa_distance(&word, &candidate.as_ref().to_ascii_lowercase()), candidate))
         .filter(|&(distance, _)| distance <= allowed)
-        .min_by_key(|&(distance, candidate)| (distance, candidate.len() != word.len()))
+        .min_by_key(|(distance, candidate)| (*distance, candidate.as_ref().len() != word.len()))
         .map(|(_, candidate)| candidate)
+}
+
+/// A search that has begun is finished, so the first mistake always gets its hint.
+pub(crate) fn nearest_within_allowance<Name: AsRef<str>>(
+    word: &str,
+    candidates: impl IntoIterator<Item = Name>,
+) -> Option<Name> {
+    let pay = |name: &Name| SPENT.set(SPENT.get().saturating_add(LEAST_COST + word.len() * name.as_ref().len()));
+    (SPENT.get() < ALLOWANCE).then(|| closest(word, candidates.into_iter().inspect(pay)))?
+}
+
+/// Renews this thread's allowance for [`Diagnostic::suggest_among`](crate::Diagnostic::suggest_among). Call it as a new
+/// task begins, such as a reload or a typed command.
+pub fn renew_hints() {
+    SPENT.set(0);
 }
 
 /// Names what a word processor or a locale has put in `text`, and what to write in its place.

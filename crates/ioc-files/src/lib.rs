@@ -31,7 +31,9 @@ pub mod db;
 pub mod script;
 pub mod substitutions;
 
+mod consulted;
 mod diagnostic;
+mod directory;
 mod hints;
 mod limits;
 mod macros;
@@ -41,8 +43,10 @@ mod source;
 mod template;
 mod text;
 
+pub use consulted::{Consulted, exists};
 pub use diagnostic::{Diagnostic, Severity};
-pub use hints::{near_miss, nearest};
+pub use directory::{anchored, change_directory, working_directory};
+pub use hints::{near_miss, nearest, renew_hints};
 pub use limits::Limits;
 pub use macros::Macros;
 pub use search_path::SearchPath;

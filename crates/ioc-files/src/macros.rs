@@ -8,7 +8,8 @@ use std::sync::Arc;
 use crate::diagnostic::excerpt;
 use crate::{Diagnostic, Limits};
 
-type Table = BTreeMap<Box<[u8]>, Arc<[u8]>>;
+/// Every load keeps the macros that it had, so a change must share what it leaves alone with the versions before it.
+type Table = rpds::RedBlackTreeMapSync<Box<[u8]>, Arc<[u8]>>;
 
 /// Macro definitions in nested scopes, over an optional environment. Cloning copies no definitions.
 ///
@@ -16,9 +17,9 @@ type Table = BTreeMap<Box<[u8]>, Arc<[u8]>>;
 /// for that reference alone. Values are expanded where they are used, and lose their quotes and backslashes then.
 #[derive(Clone, Default)]
 pub struct Macros {
-    innermost: Arc<Table>,
-    outer: Vec<Arc<Table>>,
-    environment: Arc<Table>,
+    innermost: Table,
+    outer: Vec<Table>,
+    environment: Table,
 }
 
 impl Macros {
@@ -43,13 +44,13 @@ impl Macros {
 
     /// Defines a macro in the innermost scope.
     pub fn set(&mut self, name: &[u8], value: &[u8]) {
-        Arc::make_mut(&mut self.innermost).insert(name.into(), value.into());
+        self.innermost.insert_mut(name.into(), value.into());
     }
 
     /// Removes a macro from every scope. The environment is left alone.
     pub fn unset(&mut self, name: &[u8]) {
         for scope in self.outer.iter_mut().chain([&mut self.innermost]).filter(|scope| scope.contains_key(name)) {
-            Arc::make_mut(scope).remove(name);
+            scope.remove_mut(name);
         }
     }
 
@@ -68,11 +69,15 @@ impl Macros {
     /// As with `epicsEnvSet`, a macro of that name is unset so that the new value shows.
     pub fn set_environment(&mut self, name: &[u8], value: Option<&[u8]>) {
         self.unset(name);
-        let environment = Arc::make_mut(&mut self.environment);
         match value {
-            Some(value) => environment.insert(name.into(), value.into()),
-            None => environment.remove(name),
-        };
+            Some(value) => self.environment.insert_mut(name.into(), value.into()),
+            None => _ = self.environment.remove_mut(name),
+        }
+    }
+
+    /// The value of a variable of the environment, whatever macro may hide it.
+    pub fn variable(&self, name: &[u8]) -> Option<&[u8]> {
+        self.environment.get(name).map(|value| &**value)
     }
 
     /// The variables of the environment, in the order of their names.
@@ -102,12 +107,21 @@ impl Macros {
         Ok(expansion.output)
     }
 
+    /// The first `most` definitions in force, by name, each cut to `longest` bytes: `A=1,B=2`.
+    pub(crate) fn listed(&self, most: usize, longest: usize) -> Vec<u8> {
+        let visible: BTreeMap<_, _> = self.scopes().flat_map(|scope| scope.iter().take(most)).collect();
+        let definition = |(name, value): (&Box<[u8]>, &Arc<[u8]>)| -> Vec<u8> {
+            name.iter().chain(b"=").chain(&**value).copied().take(longest).collect()
+        };
+        visible.into_iter().take(most).map(definition).collect::<Vec<_>>().join(&b',')
+    }
+
     /// The environment without the macros.
     pub(crate) fn only_environment(&self) -> Macros {
         Macros { environment: self.environment.clone(), ..Macros::default() }
     }
 
-    fn scopes(&self) -> impl DoubleEndedIterator<Item = &Arc<Table>> {
+    fn scopes(&self) -> impl DoubleEndedIterator<Item = &Table> {
         self.outer.iter().chain([&self.innermost])
     }
 
@@ -119,9 +133,7 @@ impl Macros {
 /// The definitions in force, without the environment: `A=1,B=2`.
 impl fmt::Display for Macros {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let visible: BTreeMap<_, _> = self.scopes().flat_map(|scope| scope.iter()).collect();
-        let definitions: Vec<_> = visible.iter().map(|(name, value)| [&name[..], b"=", value].concat()).collect();
-        f.write_str(&String::from_utf8_lossy(&definitions.join(&b',')))
+        f.write_str(&String::from_utf8_lossy(&self.listed(usize::MAX, usize::MAX)))
     }
 }
 
@@ -186,7 +198,7 @@ impl Fault {
                 let names = tables.flat_map(|table| table.keys()).filter_map(|name| str::from_utf8(name).ok());
                 Diagnostic::error(format!("macro `{name}` is not defined"))
                     .help(format!("define it, or give it a default as in `$({name}=value)`"))
-                    .suggest(name, names)
+                    .suggest_among(name, names)
             }
             Fault::Recursive(name) => Diagnostic::error(format!("macro `{name}` is defined in terms of itself")),
             Fault::Unclosed => Diagnostic::error("a macro reference is not closed"),

@@ -4,7 +4,7 @@
 //! use ioc_files::{Macros, Source, script};
 //!
 //! let source = Source::from_bytes("st.cmd", "dbLoadRecords(\"tank.db\", \"P=$(P)\") > log\n", None);
-//! for line in script::lines(&source) {
+//! for line in script::joined_lines(&source) {
 //!     let command = line.parse(&Macros::parse(b"P=tank:"))?;
 //!     assert_eq!(command.words[2].text, b"P=tank:");
 //!     assert_eq!(command.redirects[0].file.text, b"log");
@@ -16,10 +16,26 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::macros::Quote;
-use crate::text::{Budget, Text};
+use crate::scanner::escaped;
+use crate::text::{Text, without_join};
 use crate::{Diagnostic, Location, Macros, Source, Token, near_miss};
 
-/// The lines of a script. Each is parsed when its turn comes, since the ones before it may set its macros.
+/// The lines of a script, where one that ends in a backslash goes on in the next, even within quotes or a comment.
+///
+/// Each is parsed when its turn comes, since the ones before it may set its macros.
+pub fn joined_lines(source: &Arc<Source>) -> impl Iterator<Item = Line> {
+    let (bytes, mut spans) = (source.bytes(), crate::source::lines(source.bytes()));
+    std::iter::from_fn(move || {
+        let first = spans.next()?;
+        let mut last = first.clone();
+        while bytes[last.clone()].ends_with(b"\\") && last.end < bytes.len() {
+            last = spans.next().unwrap_or(bytes.len()..bytes.len());
+        }
+        Some(Line(source.location(first.start..last.end)))
+    })
+}
+
+/// The lines of a file in which a backslash joins nothing.
 pub fn lines(source: &Arc<Source>) -> impl Iterator<Item = Line> {
     crate::source::lines(source.bytes()).map(|span| Line(source.location(span)))
 }
@@ -72,9 +88,9 @@ impl Line {
             Command { echo: (!silent).then(|| line.to_vec()), ..Command::default() }
         };
         if is_comment(self.text()) {
-            return Ok(echoing(self.text()));
+            return Ok(Command { warning: self.swallowed_line(), ..echoing(&without_joins(self.text())) });
         }
-        let text = Text::expand(self.0.source(), self.0.span(), macros, &mut Budget::new())?;
+        let text = Text::expand_joined(&self.0, macros)?;
         let mut command = echoing(text.bytes());
         if !is_comment(text.bytes()) {
             if let Some((span, fault)) = text.faults().next() {
@@ -84,10 +100,44 @@ impl Line {
         }
         Ok(command)
     }
+
+    /// A warning if a comment's last backslash turns a command after it into more of the comment.
+    fn swallowed_line(&self) -> Option<Diagnostic> {
+        let lines: Vec<_> = self.text().split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii).collect();
+        // The rest of a long command that one `#` has switched off seldom starts with a letter.
+        let is_command = |line: &&[u8]| line.first().is_some_and(u8::is_ascii_alphabetic);
+        let warning = Diagnostic::warning("this comment ends in a backslash, so the next line is part of it");
+        lines[1..].iter().any(is_command).then(|| warning.at(self.0.clone()))
+    }
+}
+
+fn without_joins(text: &[u8]) -> Vec<u8> {
+    text.split_inclusive(|&byte| byte == b'\n').flat_map(without_join).copied().collect()
+}
+
+/// Translates the C escapes in a word, as `echo` does. There are no octal ones, and `\0` ends the text.
+pub fn unescape(mut text: &[u8]) -> Vec<u8> {
+    let (mut bytes, digit) = (Vec::new(), |byte: &u8| char::from(*byte).to_digit(16).map(|value| value as u8));
+    loop {
+        let (byte, length) = match text {
+            [] | [b'\\'] => (None, 0),
+            [b'\\', b'x', rest @ ..] => {
+                let digits: Vec<u8> = rest.iter().take(2).map_while(digit).collect();
+                (digits.iter().copied().reduce(|high, low| high * 16 + low), 2 + digits.len())
+            }
+            [b'\\', letter, ..] => (Some(escaped(*letter)), 2),
+            [byte, ..] => (Some(*byte), 1),
+        };
+        if length == 0 || byte == Some(0) {
+            return bytes;
+        }
+        bytes.extend(byte);
+        text = &text[length..];
+    }
 }
 
 fn split(text: &Text, command: &mut Command) -> Result<(), Diagnostic> {
-    let (bytes, mut at) = (text.bytes(), 0);
+    let (bytes, mut at, mut in_comment) = (text.bytes(), 0, false);
     let mut pending: Option<(Range<usize>, u8, bool)> = None;
     let no_file = |span| Diagnostic::error("this redirection has no file name").at(text.location(span));
     while at < bytes.len() {
@@ -100,11 +150,11 @@ fn split(text: &Text, command: &mut Command) -> Result<(), Diagnostic> {
             at += length;
         } else {
             let (word, end) = word(text, at)?;
-            let in_comment = || command.words.iter().any(|word| word.text.starts_with(b"#"));
             let unquoted = bytes[at..end].split(|byte| b"\"'".contains(byte)).next().unwrap_or_default();
-            if let Some(cause) = near_miss(unquoted).filter(|_| command.warning.is_none() && !in_comment()) {
+            if let Some(cause) = near_miss(unquoted).filter(|_| command.warning.is_none() && !in_comment) {
                 command.warning = Some(Diagnostic::warning(cause).at(word.location.clone()));
             }
+            in_comment |= bytes[at] == b'#';
             match pending.take() {
                 Some((_, descriptor, append)) => command.redirects.push(Redirect { descriptor, append, file: word }),
                 None => command.words.push(word),

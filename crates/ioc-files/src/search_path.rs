@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::diagnostic::excerpt;
-use crate::{Diagnostic, Location, Macros, Source, near_miss};
+use crate::{Diagnostic, Location, Macros, Source, consulted, near_miss};
 
 /// The directories in which databases are looked for, as `EPICS_DB_INCLUDE_PATH` lists them. The default is `.`.
 #[derive(Clone, Debug, Default)]
@@ -49,7 +49,7 @@ impl SearchPath {
 
     pub(crate) fn find(&self, name: &[u8]) -> Option<PathBuf> {
         // A file that cannot be examined counts as found, so that opening it says why.
-        self.places(name).find(|place| match place.metadata() {
+        self.places(name).inspect(|place| consulted::note(place)).find(|place| match place.metadata() {
             Err(error) => error.kind() == std::io::ErrorKind::PermissionDenied && name.contains(&b'/'),
             Ok(_) => true,
         })

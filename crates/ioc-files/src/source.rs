@@ -8,7 +8,7 @@ use std::sync::{Arc, OnceLock};
 
 use memchr::{memchr, memchr_iter};
 
-use crate::{Diagnostic, Limits, Macros};
+use crate::{Diagnostic, Limits, Macros, consulted, working_directory};
 
 /// One reading of one file: its name, its decoded bytes, and what led to it.
 pub struct Source {
@@ -23,24 +23,42 @@ struct File {
     path: Option<PathBuf>,
     bytes: Vec<u8>,
     line_starts: OnceLock<Vec<usize>>,
+    /// The characters before each [`STRIDE`] of bytes, so that a column in a very long line is found quickly.
+    characters: OnceLock<Vec<usize>>,
+}
+
+const STRIDE: usize = 1024;
+
+impl File {
+    fn line_starts(&self) -> &[usize] {
+        self.line_starts.get_or_init(|| memchr_iter(b'\n', &self.bytes).map(|newline| newline + 1).collect())
+    }
+
+    fn characters_before(&self, offset: usize) -> usize {
+        let count = |bytes: &[u8]| bytes.iter().filter(|&&byte| byte & 0xC0 != 0x80).count();
+        let sums = || self.bytes.chunks(STRIDE).scan(0, |sum, chunk| Some(std::mem::replace(sum, *sum + count(chunk))));
+        let strides = self.characters.get_or_init(|| sums().collect());
+        let stride = offset.saturating_sub(1) / STRIDE;
+        strides.get(stride).unwrap_or(&0) + count(&self.bytes[stride * STRIDE..offset])
+    }
 }
 
 impl Source {
     /// Reads a file, which the text at `from` asked for.
     ///
-    /// A byte-order mark is dropped and UTF-16 becomes UTF-8. Any other bytes are kept as they are.
+    /// A byte-order mark and a final Ctrl-Z are dropped, and UTF-16 becomes UTF-8. Any other bytes are kept as they are.
     pub fn open(path: &Path, from: Option<Location>) -> Result<Arc<Source>, Diagnostic> {
         let limits = Limits::current();
-        let here = std::env::current_dir().unwrap_or_default();
-        let name = path.strip_prefix(here).unwrap_or(path);
+        let name = path.strip_prefix(working_directory()).unwrap_or(path);
         let name = name.strip_prefix(".").unwrap_or(name).display().to_string();
         let refuse = |cause: String| Diagnostic::error(format!("cannot read `{name}`: {cause}")).at_some(from.clone());
 
         if from.iter().flat_map(Location::chain).count() >= limits.include_depth {
             return Err(refuse(format!("files are nested deeper than the limit of {}", limits.include_depth)));
         }
+        consulted::note(path);
         match read_at_most(path, limits.file_size) {
-            Ok(Some(bytes)) => Ok(Self::new(name, path.canonicalize().ok(), bytes, from)),
+            Ok(Some(bytes)) => Ok(Self::new(name, path.canonicalize().ok(), decode(bytes), from)),
             Ok(None) => Err(refuse(format!("it is larger than the limit of {} bytes", limits.file_size))),
             Err(error) => Err(refuse(error.to_string())),
         }
@@ -48,11 +66,11 @@ impl Source {
 
     /// A source that is not on disk, decoded as [`Source::open`] would.
     pub fn from_bytes(name: &str, bytes: impl Into<Vec<u8>>, from: Option<Location>) -> Arc<Source> {
-        Self::new(name.to_owned(), None, bytes.into(), from)
+        Self::new(name.to_owned(), None, decode(bytes.into()), from)
     }
 
-    fn new(name: String, path: Option<PathBuf>, bytes: Vec<u8>, from: Option<Location>) -> Arc<Source> {
-        let file = Arc::new(File { name, path, bytes: decode(bytes), line_starts: OnceLock::new() });
+    pub(crate) fn new(name: String, path: Option<PathBuf>, bytes: Vec<u8>, from: Option<Location>) -> Arc<Source> {
+        let file = Arc::new(File { name, path, bytes, line_starts: OnceLock::new(), characters: OnceLock::new() });
         Arc::new(Source { file, from, macros: None })
     }
 
@@ -127,6 +145,11 @@ fn decode(mut bytes: Vec<u8>) -> Vec<u8> {
     if bytes.starts_with("\u{FEFF}".as_bytes()) {
         bytes.drain(..3);
     }
+    const CTRL_Z: u8 = 0x1A;
+    let end = bytes.iter().rposition(|&byte| byte != CTRL_Z && !byte.is_ascii_whitespace()).map_or(0, |last| last + 1);
+    if let Some(length) = memchr(CTRL_Z, &bytes[end..]) {
+        bytes.truncate(end + length);
+    }
     // Where lines end in CR alone, the first comment would otherwise swallow the file.
     if memchr(b'\n', &bytes).is_none() {
         bytes.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
@@ -168,15 +191,25 @@ impl Location {
 
     /// The line, counted from 1.
     pub fn line(&self) -> usize {
-        let File { bytes, line_starts, .. } = &*self.source.file;
-        let starts = line_starts.get_or_init(|| memchr_iter(b'\n', bytes).map(|newline| newline + 1).collect());
-        1 + starts.partition_point(|&start| start <= self.span().start)
+        1 + self.source.file.line_starts().partition_point(|&start| start <= self.span().start)
     }
 
     /// The column in characters, counted from 1.
     pub fn column(&self) -> usize {
-        let (bytes, start) = (self.source.bytes(), self.span().start);
-        1 + String::from_utf8_lossy(&bytes[line_at(bytes, start).start..start]).chars().count()
+        let (file, before) = (&self.source.file, self.line_span().start..self.span().start);
+        match before.len() {
+            // Only this way counts bytes that are not UTF-8 as they are shown.
+            ..STRIDE => 1 + String::from_utf8_lossy(&file.bytes[before]).chars().count(),
+            _ => 1 + file.characters_before(before.end) - file.characters_before(before.start),
+        }
+    }
+
+    /// The line that this starts in, without its line end.
+    pub(crate) fn line_span(&self) -> Range<usize> {
+        let (bytes, starts, line) = (self.source.bytes(), self.source.file.line_starts(), self.line());
+        let start = line.checked_sub(2).map_or(0, |earlier| starts[earlier]);
+        let end = starts.get(line - 1).map_or(bytes.len(), |next| next - 1);
+        start..end - usize::from(bytes[start..end].ends_with(b"\r"))
     }
 
     /// This place, then the one that asked for its file, and so on outwards.

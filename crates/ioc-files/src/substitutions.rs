@@ -29,8 +29,18 @@ pub struct Load {
 
 /// Gives `visit` each load, error and warning in turn. After an error, reading goes on at the next `file`.
 pub fn read(source: &Arc<Source>, macros: &Macros, visit: &mut dyn FnMut(Result<Load, Diagnostic>)) {
+    read_limited(source, macros, usize::MAX, visit);
+}
+
+/// As [`read`], but a `pattern` may have at most `most_names`, as with Base's `dbTemplateMaxVars`.
+pub fn read_limited(
+    source: &Arc<Source>,
+    macros: &Macros,
+    most_names: usize,
+    visit: &mut dyn FnMut(Result<Load, Diagnostic>),
+) {
     let text = Text::verbatim(source);
-    let mut parser = Parser { scanner: Scanner::new(&text), globals: macros.clone(), visit };
+    let mut parser = Parser { scanner: Scanner::new(&text), globals: macros.clone(), most_names, visit };
     let mut errors = 0;
     while parser.next().is_some() && errors < Limits::current().errors {
         if let Err(error) = parser.item() {
@@ -44,6 +54,7 @@ pub fn read(source: &Arc<Source>, macros: &Macros, visit: &mut dyn FnMut(Result<
 struct Parser<'t, 'v> {
     scanner: Scanner<'t>,
     globals: Macros,
+    most_names: usize,
     visit: &'v mut dyn FnMut(Result<Load, Diagnostic>),
 }
 
@@ -76,7 +87,7 @@ impl<'t> Parser<'t, '_> {
             }
             let keyword = self.word(b"", "`{`, `pattern`, `global` or `}`")?;
             match keyword.text {
-                b"pattern" => pattern = Some(self.list()?),
+                b"pattern" => pattern = Some(self.pattern()?),
                 b"global" => self.global()?,
                 b"file" => {
                     // msi lets the next `file` close a block, and Base's own tests rely on that.
@@ -92,6 +103,16 @@ impl<'t> Parser<'t, '_> {
             }
         }
         Ok(())
+    }
+
+    fn pattern(&mut self) -> Result<Vec<Word<'t>>, Diagnostic> {
+        let (names, most) = (self.list()?, self.most_names);
+        match names.get(most) {
+            Some(extra) => {
+                Err(extra.error(format!("the pattern has more names than dbTemplateMaxVars, which is {most}")))
+            }
+            None => Ok(names),
+        }
     }
 
     fn global(&mut self) -> Result<(), Diagnostic> {

@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-use memchr::memchr_iter;
+use memchr::{memchr, memchr_iter};
 
 use crate::diagnostic::excerpt;
 use crate::macros::{Expansion, Fault, Reference, starts_reference};
@@ -34,12 +34,31 @@ pub(crate) struct Text {
     input: Range<usize>,
     output: Vec<u8>,
     references: Vec<Reference>,
+    joined: Option<Box<Joined>>,
+}
+
+/// Where the lines came from that were joined to make a [`Text`]'s source.
+struct Joined {
+    source: Arc<Source>,
+    /// Where each line starts: in the joined text, and in its file.
+    starts: Vec<(usize, usize)>,
+}
+
+impl Joined {
+    fn location(&self, span: Range<usize>) -> Location {
+        let written = |at: usize| {
+            let (joined, written) = self.starts[self.starts.partition_point(|&(start, _)| start <= at) - 1];
+            written + (at - joined)
+        };
+        self.source.location(written(span.start)..if span.is_empty() { 0 } else { written(span.end - 1) + 1 })
+    }
 }
 
 impl Text {
     /// A whole source as it was written.
     pub(crate) fn verbatim(source: &Arc<Source>) -> Text {
-        Text { source: source.clone(), input: 0..source.bytes().len(), output: Vec::new(), references: Vec::new() }
+        let (output, references, joined) = Default::default();
+        Text { source: source.clone(), input: 0..source.bytes().len(), output, references, joined }
     }
 
     /// Expands the whole lines in `input`. Only passing a limit is an error.
@@ -64,7 +83,24 @@ impl Text {
         if !expansion.references.is_empty() {
             expansion.output.extend_from_slice(&bytes[copied..]);
         }
-        Ok(Text { source, input, output: expansion.output, references: expansion.references })
+        Ok(Text { source, input, output: expansion.output, references: expansion.references, joined: None })
+    }
+
+    /// As [`Text::expand`] for one line of a script, from which each backslash before a line end is first taken out.
+    pub(crate) fn expand_joined(line: &Location, macros: &Macros) -> Result<Text, Diagnostic> {
+        let (source, span) = (line.source(), line.span());
+        if memchr(b'\n', &source.bytes()[span.clone()]).is_none() {
+            return Self::expand(source, span, macros, &mut Budget::new());
+        }
+        let (mut bytes, mut starts, mut start) = (Vec::new(), Vec::new(), span.start);
+        for part in source.bytes()[span].split_inclusive(|&byte| byte == b'\n') {
+            starts.push((bytes.len(), start));
+            bytes.extend(without_join(part));
+            start += part.len();
+        }
+        let (whole, joined) = (0..bytes.len(), Joined { source: source.with_macros(macros), starts });
+        let text = Self::expand(&Source::new(String::new(), None, bytes, None), whole, macros, &mut Budget::new());
+        Ok(Text { joined: Some(joined.into()), ..text.map_err(|error| error.at(line.clone()))? })
     }
 
     pub(crate) fn bytes(&self) -> &[u8] {
@@ -83,7 +119,8 @@ impl Text {
             start..start + 1
         };
         let start = origin(span.start).start;
-        self.source.location(start..if span.is_empty() { start } else { origin(span.end - 1).end })
+        let span = start..if span.is_empty() { start } else { origin(span.end - 1).end };
+        self.joined.as_ref().map_or_else(|| self.source.location(span.clone()), |joined| joined.location(span.clone()))
     }
 
     /// The references that have no value, in order, with their spans in [`Text::bytes`].
@@ -100,6 +137,11 @@ impl Text {
         let ([b'"', text @ .., b'"'] | text) = &self.bytes()[span.clone()];
         Word::new(text, self, span)
     }
+}
+
+/// A line without the backslash and line end that join it to the next.
+pub(crate) fn without_join(line: &[u8]) -> &[u8] {
+    line.strip_suffix(b"\\\n").or(line.strip_suffix(b"\\\r\n")).unwrap_or(line)
 }
 
 /// A name or a value in a file. It displays as its text, shortened if that is very long.

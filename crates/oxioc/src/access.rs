@@ -2,10 +2,10 @@
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{self, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use ioc_files::{Location, Macros, Source, acf};
+use ioc_files::{Location, Macros, Source, acf, anchored};
 use record_engine::AccessRules;
 
 use crate::Ioc;
@@ -24,7 +24,7 @@ impl Access {
     pub(crate) fn set_file(&mut self, name: &[u8], from: Option<Location>) {
         let name = Path::new(OsStr::from_bytes(name));
         // One that is not here yet may be after a `cd`, which is where Base would look.
-        let path = path::absolute(name).ok().filter(|path| path.exists()).unwrap_or_else(|| name.into());
+        let path = Some(anchored(name)).filter(|path| path.exists()).unwrap_or_else(|| name.into());
         self.file = Some((path, from));
     }
 
@@ -38,7 +38,7 @@ impl Ioc {
     pub(crate) fn read_rules(&mut self) -> Result<Option<AccessRules>> {
         let Some((path, from)) = &mut self.access.file else { return Ok(None) };
         let source = Source::open(path, from.clone())?;
-        *path = path::absolute(&path)?;
+        *path = anchored(path);
         // Looking up hosts takes a socket, and `check` opens none.
         let by_address = self.variables.is_set("asCheckClientIP") && !self.options.checking();
         let report = &mut |fault| self.console.report(fault);
@@ -51,7 +51,8 @@ impl Ioc {
 
     /// `asInit`. After a fault the rules in force stay.
     pub(crate) fn reload_rules(&mut self) -> Result<()> {
-        if let Some(rules) = self.read_rules()?.filter(|_| !self.is_loading() && !self.options.checking()) {
+        if let Some(rules) = self.watching(Ioc::read_rules)?.filter(|_| !self.is_loading() && !self.options.checking())
+        {
             self.db.set_access_rules(rules);
         }
         Ok(())

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::sync::Arc;
 
+use errlog::{STDERR, STDOUT, printable_lines};
 use ioc_files::Diagnostic;
 use serde_json::Value;
 
@@ -29,8 +30,8 @@ pub(crate) struct Console {
     pub(crate) form: Form,
     /// The files that stand in for standard input, output and error during a redirection.
     pub(crate) redirected: [Option<Arc<File>>; 3],
-    /// Whether output is dropped, as `check` has it.
-    quiet: bool,
+    /// `check` drops the output of commands.
+    is_checking: bool,
     pub(crate) errors: usize,
     pub(crate) warnings: usize,
 }
@@ -42,23 +43,23 @@ impl Console {
             (_, Format::Json) => Form::Log,
             (_, Format::Text) => Form::Text,
         };
-        Console { form, redirected: Default::default(), quiet: options.checking(), errors: 0, warnings: 0 }
+        Console { form, redirected: Default::default(), is_checking: options.checking(), errors: 0, warnings: 0 }
     }
 
     pub(crate) fn print(&self, text: &[u8]) -> io::Result<()> {
         match &self.redirected[1] {
-            _ if self.quiet => Ok(()),
+            _ if self.is_checking => Ok(()),
             Some(file) => (&**file).write_all(text),
             None => {
-                // An IOC whose console has gone away serves on.
-                _ = io::stdout().write_all(text).and_then(|()| io::stdout().flush());
+                STDERR.settle();
+                STDOUT.write(text);
                 Ok(())
             }
         }
     }
 
     pub(crate) fn print_line(&self, line: impl AsRef<[u8]>) {
-        _ = self.print(&[line.as_ref(), b"\n"].concat());
+        _ = self.print(&[&*printable_lines(line.as_ref()), b"\n"].concat());
     }
 
     pub(crate) fn report(&mut self, fault: Diagnostic) {
@@ -68,7 +69,7 @@ impl Console {
             (_, Some(file)) => _ = writeln!(&**file, "{fault}"),
             (Form::Text, None) => {
                 let gap = if fault.location.is_some() { "\n" } else { "" };
-                _ = io::stderr().write_all(format!("{fault}\n{gap}").as_bytes());
+                STDERR.post(format!("{fault}\n{gap}").as_bytes());
             }
             (Form::Log, None) => {
                 let (at, help) = (fault.location.as_ref().map(ToString::to_string), fault.help.as_deref());
@@ -79,6 +80,8 @@ impl Console {
                 }
             }
         }
+        // `check` has nothing better to do than to wait for its reader.
+        if self.is_checking { STDERR.drain() } else { STDERR.settle() }
     }
 }
 

@@ -18,7 +18,7 @@ const VERSION: [(&str, &str); 8] = [
 ];
 
 /// The variables that configure Channel Access in Base.
-const CA_VARIABLES: [&str; 19] = [
+const CA_VARIABLES: [&str; 18] = [
     "EPICS_CA_ADDR_LIST",
     "EPICS_CA_AUTO_ADDR_LIST",
     "EPICS_CA_AUTO_ARRAY_BYTES",
@@ -30,7 +30,6 @@ const CA_VARIABLES: [&str; 19] = [
     "EPICS_CA_NAME_SERVERS",
     "EPICS_CA_REPEATER_PORT",
     "EPICS_CA_SERVER_PORT",
-    "EPICS_CA_USE_SHELL_VARS",
     "EPICS_CAS_AUTO_BEACON_ADDR_LIST",
     "EPICS_CAS_BEACON_ADDR_LIST",
     "EPICS_CAS_BEACON_PERIOD",
@@ -40,27 +39,85 @@ const CA_VARIABLES: [&str; 19] = [
     "EPICS_CAS_SERVER_PORT",
 ];
 
+/// Other variables that `iocInit` reads.
+const DECIMAL_ONLY: &str = "EPICS_DB_CONVERT_DECIMAL_ONLY";
+const IGNORE_SERVERS: &str = "EPICS_IOC_IGNORE_SERVERS";
+
+/// The variables of Base that have no effect here, and why.
+const WITHOUT_EFFECT: [(&[&str], &str); 7] = [
+    (
+        &[
+            "EPICS_IOC_LOG_INET",
+            "EPICS_IOC_LOG_PORT",
+            "EPICS_IOC_LOG_FILE_NAME",
+            "EPICS_IOC_LOG_FILE_LIMIT",
+            "EPICS_IOC_LOG_FILE_COMMAND",
+        ],
+        NO_LOG_SERVER,
+    ),
+    (
+        &["EPICS_ALLOW_POSIX_THREAD_PRIORITY_SCHEDULING", "EPICS_MUTEX_USE_PRIORITY_INHERITANCE"],
+        "threads run at ordinary priority",
+    ),
+    (&["EPICS_TZ", "EPICS_TIMEZONE", "EPICS_TS_NTP_INET"], "the system keeps the time, and `TZ` names the zone"),
+    (&["EPICS_ABORT_ON_ASSERT"], "a failed assertion in a C routine always ends the process"),
+    (&["EPICS_FREELIST_BYPASS"], "there are no free lists"),
+    (&["EPICS_IOCSH_HISTFILE"], "the history is not kept in a file"),
+    (&["EPICS_CA_USE_SHELL_VARS"], "the variables are always used"),
+];
+
+pub(crate) const NO_LOG_SERVER: &str = "the log goes to standard error, and to no log server";
+
 /// The environment of the process, and what Base adds to it.
 pub(crate) fn inherited() -> Macros {
     let mut macros = Macros::default();
-    macros.set_environment(b"ARCH", Some(format!("{}-{}", consts::OS, consts::ARCH).as_bytes()));
     for (name, value) in std::env::vars_os() {
         macros.set_environment(name.as_bytes(), Some(value.as_bytes()));
     }
     for (name, value) in VERSION {
         macros.set_environment(name.as_bytes(), Some(value.as_bytes()));
     }
+    macros.set_environment(b"ARCH", Some(format!("{}-{}", consts::OS, consts::ARCH).as_bytes()));
+    // As in Base, this one has its symbolic links resolved.
+    macros.set_environment(b"PWD", std::env::current_dir().ok().as_ref().map(|here| here.as_os_str().as_bytes()));
     macros
 }
 
-/// The value of a variable, whatever macro may hide it.
-pub(crate) fn variable<'a>(macros: &'a Macros, name: &[u8]) -> Option<&'a [u8]> {
-    macros.environment().find(|(known, _)| *known == name).map(|(_, value)| value)
+/// The variables as the settings of Channel Access take them.
+pub(crate) fn lookup(macros: &Macros) -> impl Fn(&str) -> Option<String> + Copy {
+    |name| macros.variable(name.as_bytes()).map(|value| String::from_utf8_lossy(value).into_owned())
 }
 
-/// A warning if `name` is nearly that of a Channel Access variable.
-pub(crate) fn misspelt(name: &[u8]) -> Option<Diagnostic> {
-    let name = str::from_utf8(name).ok().filter(|name| name.to_ascii_uppercase().contains("_CA"))?;
-    nearest(name, CA_VARIABLES).filter(|known| *known != name)?;
-    Some(Diagnostic::warning(format!("nothing reads the variable `{name}`")).suggest(name, CA_VARIABLES))
+pub(crate) fn is_decimal_only(macros: &Macros) -> bool {
+    macros.variable(DECIMAL_ONLY.as_bytes()).is_some_and(|value| value.eq_ignore_ascii_case(b"YES"))
+}
+
+/// Whether the IOC is to have no Channel Access server, whose name in Base is `rsrv`.
+pub(crate) fn ignores_server(macros: &Macros) -> bool {
+    lookup(macros)(IGNORE_SERVERS).is_some_and(|names| names.split_whitespace().any(|name| name == "rsrv"))
+}
+
+/// A warning if a variable looks like a setting, but will change nothing.
+pub(crate) fn unheeded(name: &[u8], value: &[u8]) -> Option<Diagnostic> {
+    let name = str::from_utf8(name).ok().filter(|_| !value.is_empty())?;
+    if let Some((_, why)) = WITHOUT_EFFECT.iter().find(|(names, _)| names.contains(&name)) {
+        return Some(Diagnostic::warning(format!("`{name}` has no effect: {why}")));
+    }
+    if name == DECIMAL_ONLY && !value.eq_ignore_ascii_case(b"YES") && !value.eq_ignore_ascii_case(b"NO") {
+        return Some(Diagnostic::warning(format!("`{name}` is neither YES nor NO, and has no effect")));
+    }
+    let is_ours = ["_CA", "EPICS_DB_", "EPICS_IOC_"].iter().any(|part| name.to_ascii_uppercase().contains(part));
+    let known = || read_by_init().chain(["EPICS_DB_INCLUDE_PATH"]).filter(|_| is_ours);
+    nearest(name, known()).filter(|known| *known != name)?;
+    Some(Diagnostic::warning(format!("nothing reads the variable `{name}`")).suggest(name, known()))
+}
+
+/// A warning for a variable that is set after `iocInit` has read it.
+pub(crate) fn too_late(name: &[u8]) -> Option<Diagnostic> {
+    let name = read_by_init().find(|known| known.as_bytes() == name)?;
+    Some(Diagnostic::warning(format!("`{name}` has no effect on this IOC now")).help("set it before iocInit"))
+}
+
+fn read_by_init() -> impl Iterator<Item = &'static str> {
+    CA_VARIABLES.into_iter().chain([DECIMAL_ONLY, IGNORE_SERVERS])
 }

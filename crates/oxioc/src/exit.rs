@@ -52,6 +52,7 @@ impl Exit {
         if wait.recv_timeout(PATIENCE).is_err() {
             tracing::warn!("exiting before the work of shutting down is done");
         }
+        [&errlog::STDOUT, &errlog::STDERR].iter().for_each(|stream| stream.settle_within(PATIENCE));
         if let Some(modes) = &*self.terminal.lock() {
             _ = tcsetattr(stdin(), SetArg::TCSANOW, modes);
         }

@@ -19,6 +19,7 @@ use crate::options::Options;
 use crate::saving::Saving;
 use crate::shell::Shell;
 use crate::stages::{Hook, Stage};
+use crate::watch::Watched;
 use crate::{Command, Moment, environment};
 
 /// An IOC that has not started yet. Add to it, and then call [`Ioc::main`].
@@ -39,6 +40,8 @@ pub struct Ioc {
     pub(crate) notes: Option<Notes>,
     pub(crate) status: Arc<Status>,
     pub(crate) exit: Exit,
+    /// The files that `--watch` looks at.
+    pub(crate) watched: Option<Watched>,
     pub(crate) embedded: Vec<Arc<Source>>,
     pub(crate) hooks: Vec<(Moment, Hook)>,
     /// The commands that `afterIocRunning` has put off.
@@ -51,14 +54,15 @@ impl Ioc {
     /// An IOC for the arguments of the process, which exits here if they are wrong or ask for help.
     pub fn from_arguments() -> Ioc {
         let options = Options::from_arguments();
-        let Limits { files, mut engine, .. } = Limits::default().with(&options.limits);
+        let Limits { files, mut engine, log_bytes, .. } = Limits::default().with(&options.limits);
         files.install();
+        log_bytes.inspect(|&bytes| [&errlog::STDOUT, &errlog::STDERR].iter().for_each(|log| log.set_capacity(bytes)));
         engine.simulate = options.simulate;
         let (db, exit, macros) = (Database::new(engine), Exit::default(), environment::inherited());
 
         let (published, exiting) = (Arc::new(Mutex::new(macros.clone())), exit.clone());
         let variables = published.clone();
-        db.set_environment(move |name| environment::variable(&variables.lock(), name).map(<[u8]>::to_vec));
+        db.set_environment(move |name| variables.lock().variable(name).map(<[u8]>::to_vec));
         db.register_routine("exit", move |record| {
             exiting.request((record.get::<f64>("A")? != 0.0).into());
             Ok(0)
@@ -79,6 +83,7 @@ impl Ioc {
             access: Access::default(),
             notes: options.checking().then(Notes::default),
             exit,
+            watched: options.watch.then(Watched::default),
             embedded: Vec::new(),
             hooks: Vec::new(),
             postponed: Vec::new(),
@@ -113,7 +118,7 @@ impl Ioc {
     }
 
     pub(crate) fn variable(&self, name: &str) -> Option<&[u8]> {
-        environment::variable(&self.shell.macros, name.as_bytes())
+        self.shell.macros.variable(name.as_bytes())
     }
 
     pub(crate) fn set_variable(&mut self, name: &[u8], value: Option<&[u8]>) {

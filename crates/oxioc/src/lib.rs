@@ -34,6 +34,8 @@ mod reload;
 mod saving;
 mod shell;
 mod stages;
+mod upkeep;
+mod watch;
 
 pub use db_value::{Array, Events, Str, Timestamp, Type, Value};
 pub use ioc::Ioc;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use anyhow::{Result, ensure};
 use ioc_files::db::{self, Item, Visitor};
 use ioc_files::{Diagnostic, Location, Macros, SearchPath, Source, Token, Word, substitutions};
-use record_engine::{Database, Loader};
+use record_engine::{Database, LoadRules, Loader};
 
 use crate::Ioc;
 use crate::check::Notes;
@@ -28,6 +28,9 @@ pub(crate) struct Load {
     macros: Macros,
     /// Where included files and templates are found.
     path: SearchPath,
+    /// The variables that bear on it, as they were at its line of the script.
+    rules: LoadRules,
+    most_pattern_names: Option<usize>,
 }
 
 #[derive(Clone)]
@@ -48,11 +51,17 @@ pub(crate) struct Findings {
 impl Load {
     /// The load of a database that is not on disk.
     pub(crate) fn text(source: Arc<Source>, macros: &[u8]) -> Load {
+        Load::new(Kind::Records, Origin::Text(source), macros, SearchPath::default())
+    }
+
+    fn new(kind: Kind, origin: Origin, macros: &[u8], path: SearchPath) -> Load {
         Load {
-            kind: Kind::Records,
-            origin: Origin::Text(source),
+            kind,
+            origin,
             macros: Macros::parse(macros),
-            path: SearchPath::default(),
+            path,
+            rules: LoadRules::default(),
+            most_pattern_names: None,
         }
     }
 
@@ -70,7 +79,8 @@ impl Load {
             return self.read(&source, &self.macros, db, findings);
         }
         findings.saw(&source);
-        substitutions::read(&source, &self.macros, &mut |set| match set
+        let most = self.most_pattern_names.unwrap_or(usize::MAX);
+        substitutions::read_limited(&source, &self.macros, most, &mut |set| match set
             .and_then(|set| Ok((self.path.open(&set.template.text, Some(set.location))?, set.macros)))
         {
             Ok((template, macros)) => self.read(&template, &macros, db, findings),
@@ -80,7 +90,7 @@ impl Load {
 
     fn read(&self, source: &Arc<Source>, macros: &Macros, db: &Database, findings: &mut Findings) {
         findings.saw(source);
-        let mut reader = Reader { loader: db.loader(), findings };
+        let mut reader = Reader { loader: db.loader_with(self.rules), findings };
         db::read(source, macros, &self.path, &mut reader);
         reader.findings.diagnostics.append(&mut reader.loader.diagnostics);
     }
@@ -151,7 +161,7 @@ impl Ioc {
         path: &[u8],
         from: Option<Location>,
     ) -> Result<()> {
-        let here = std::env::current_dir().unwrap_or_default();
+        let here = ioc_files::working_directory();
         let search = |list: &[u8]| SearchPath::parse(list).anchored(&here).with_environment(&self.shell.macros);
         let usual = self.variable("EPICS_DB_INCLUDE_PATH").unwrap_or(b".");
         let list = match kind {
@@ -168,14 +178,16 @@ impl Ioc {
         {
             return self.skip_if_simulating(format!("`{}`", String::from_utf8_lossy(name)), error);
         }
-        self.load(Load { kind, origin: Origin::File(name.to_vec(), own, from), macros: Macros::parse(macros), path })
+        self.load(Load::new(kind, Origin::File(name.to_vec(), own, from), macros, path))
     }
 
     /// Carries out a load, reports its faults, and remembers it.
     pub(crate) fn load(&mut self, load: Load) -> Result<()> {
         ensure!(self.is_loading(), "files can be loaded only before iocInit");
+        let most_pattern_names = self.variables.given("dbTemplateMaxVars").map(|most| most as usize);
+        let load = Load { rules: self.variables.load_rules(), most_pattern_names, ..load };
         let mut findings = Findings { notes: self.notes.take(), ..Findings::default() };
-        load.apply(&self.db, &mut findings);
+        self.watching(|ioc| load.apply(&ioc.db, &mut findings));
         self.loads.push(load);
         self.notes = findings.notes;
         findings.variables.into_iter().for_each(|name| self.variables.declare(name));

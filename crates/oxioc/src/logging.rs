@@ -1,5 +1,8 @@
 //! The log, on standard error.
 
+use std::io::{self, Write};
+use std::panic;
+
 use clap::{Args, ValueEnum};
 use tracing::Level;
 use tracing_subscriber::filter::Targets;
@@ -28,13 +31,45 @@ pub(crate) enum Format {
 impl Logging {
     /// Starts logging, unless the program has set a subscriber of its own.
     pub(crate) fn start(&self) {
-        let filtered = tracing_subscriber::registry().with(self.filter.clone().with_target(READY, Level::INFO));
-        // Complaining of a closed standard error, on standard error, would panic.
-        let lines = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).log_internal_errors(false);
-        _ = match self.format {
+        let filter = self.filter.clone().with_target(READY, Level::INFO).with_target(errlog::DROPPED, Level::WARN);
+        let (filtered, format) = (tracing_subscriber::registry().with(filter), self.format);
+        let lines = tracing_subscriber::fmt::layer().with_writer(move || Entry(format)).log_internal_errors(false);
+        _ = match format {
             Format::Text => filtered.with(lines.with_target(false)).try_init(),
             Format::Json => filtered.with(lines.json().flatten_event(true)).try_init(),
         };
+        // A routine panics with its record locked, so even that report must not wait.
+        let usual = panic::take_hook();
+        panic::set_hook(Box::new(
+            move |panic| {
+                if errlog::STDERR.is_ready() { usual(panic) } else { tracing::error!("{panic}") }
+            },
+        ));
+    }
+}
+
+/// Takes one whole entry of the log, and queues it as one line.
+struct Entry(Format);
+
+impl Write for Entry {
+    fn write(&mut self, entry: &[u8]) -> io::Result<usize> {
+        let text = entry.strip_suffix(b"\n").unwrap_or(entry);
+        let mut line = Vec::with_capacity(entry.len());
+        match self.0 {
+            Format::Text => line.extend_from_slice(&errlog::printable(text)),
+            // JSON's own escapes leave out DEL and the controls above it.
+            Format::Json => String::from_utf8_lossy(text).chars().try_for_each(|character| {
+                let code = u32::from(character);
+                if character.is_control() { write!(line, "\\u{code:04x}") } else { write!(line, "{character}") }
+            })?,
+        }
+        line.push(b'\n');
+        errlog::STDERR.post(&line);
+        Ok(entry.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 

@@ -6,6 +6,7 @@ use std::os::unix::ffi::OsStringExt;
 
 use clap::error::ErrorKind;
 use clap::{ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand};
+use ioc_files::anchored;
 
 use crate::errands::Errand;
 use crate::limits::Setting;
@@ -81,8 +82,11 @@ pub(crate) struct Options {
     #[arg(long)]
     pub(crate) simulate: bool,
     /// Keep the fields that autosaveFields info tags name in this directory, across restarts
-    #[arg(long, value_name = "DIR", value_parser = |text: &str| std::path::absolute(text))]
+    #[arg(long, value_name = "DIR", value_parser = |text: &str| std::path::absolute(text).map(|_| anchored(text.as_ref())))]
     pub(crate) state_dir: Option<std::path::PathBuf>,
+    /// Reload when a file that was loaded has changed, and has then been still for a second
+    #[arg(long)]
+    pub(crate) watch: bool,
     /// Change a limit, such as message_bytes=1G
     #[arg(long = "limit", value_name = "NAME=VALUE", value_parser = Setting::parse)]
     pub(crate) limits: Vec<Setting>,

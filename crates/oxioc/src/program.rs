@@ -25,10 +25,15 @@ const DID_NOT_START: i32 = 2;
 
 /// As much as the main thread has, since a reload runs routines.
 const STACK_SIZE: usize = 8 << 20;
+/// Each circuit that waits for a record takes a thread, up to this many, with a stack of this size.
+const MOST_THREADS: usize = 512;
+const THREAD_STACK: usize = 2 << 20;
 
 impl Ioc {
     /// Does what the arguments ask, and ends the process.
     pub fn main(mut self) -> ! {
+        // Where reserving counts as using, a crowd of threads must not take all that there is.
+        ioc_memory::reservation_limit().inspect(|limit| c_routines::heap::limit_reservations(limit / 8));
         self.options.logging.start();
         if self.options.task == Task::Demo {
             demo::add(&mut self);
@@ -59,7 +64,10 @@ impl Ioc {
         let (mut terminate, mut interrupt) = (listen(SignalKind::terminate())?, listen(SignalKind::interrupt())?);
         let mut hangup = listen(SignalKind::hangup())?;
         self.options.http.into_iter().try_for_each(|address| http::serve(address, self.status.clone()))?;
-        let network = runtime::Builder::new_multi_thread().thread_name("CA").enable_all().build()?;
+        let threads = ioc_memory::reservation_limit().map_or(MOST_THREADS, |limit| limit / 8 / THREAD_STACK);
+        let mut network = runtime::Builder::new_multi_thread();
+        network.thread_name("CA").max_blocking_threads(threads.clamp(4, MOST_THREADS));
+        let (network, watched) = (network.enable_all().build()?, self.watched.clone());
 
         // Neither is ever dropped: that would wait for threads that may be stuck, and the process is ending.
         let (exit, network, ioc) =
@@ -70,7 +78,8 @@ impl Ioc {
             let _context = network.enter();
             reloads.iter().for_each(|()| ioc.lock().reload_and_log());
         })?;
-        let ending = exit.clone();
+        let (ending, changed) = (exit.clone(), reload.clone());
+        watched.map(|files| files.start(move || changed.try_send(()).unwrap_or_default())).transpose()?;
         thread::Builder::new().name("signals".into()).spawn(move || {
             ending.now(signals.block_on(async {
                 loop {
@@ -92,9 +101,9 @@ impl Ioc {
     }
 
     fn start(&mut self, loads: bool) -> Result<()> {
-        let misspelt: Vec<_> =
-            self.shell.macros.environment().filter_map(|(name, _)| environment::misspelt(name)).collect();
-        misspelt.into_iter().for_each(|warning| self.console.report(warning));
+        let variables = self.shell.macros.environment();
+        let unheeded: Vec<_> = variables.filter_map(|(name, value)| environment::unheeded(name, value)).collect();
+        unheeded.into_iter().for_each(|warning| self.console.report(warning));
         if let Some(first) = self.options.ignored.first() {
             let message = format!("only one script is run, so `{}` is ignored", first.display());
             self.console.report(Diagnostic::warning(message));
@@ -175,7 +184,7 @@ fn start_and_interact(shared: &Mutex<Ioc>, loads: bool) -> Option<i32> {
     ioc.starting = false;
     ioc.announce();
     if ioc.options.no_shell {
-        if ioc.server().is_err() {
+        if !ioc.is_serving() {
             ioc.console.report(Diagnostic::warning("nothing is served, because the script did not call iocInit"));
         }
         return None;

@@ -43,6 +43,10 @@ impl Ioc {
     }
 
     fn reload(&mut self) -> Result<Changes> {
+        self.watching_anew(Ioc::read_and_apply)
+    }
+
+    fn read_and_apply(&mut self) -> Result<Changes> {
         let (started, accepted) = (Instant::now(), self.access.accepted.clone());
         let changes = self.read_again().inspect_err(|_| self.access.accepted = accepted).map(|(fresh, rules)| {
             let changes = self.reload_with_saved_settings(fresh);
@@ -63,6 +67,7 @@ impl Ioc {
     /// Reads every file, and reports what `oxioc check` would.
     fn read_again(&mut self) -> Result<(Database, Option<AccessRules>)> {
         self.server()?;
+        ioc_files::renew_hints();
         let (fresh, errors, mut findings) = (self.db.blank(), self.console.errors, Findings::default());
         findings.notes = Some(Notes::default());
         for load in self.loads.clone() {

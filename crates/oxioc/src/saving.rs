@@ -11,6 +11,7 @@ use anyhow::{Context, Result};
 use autosave::{Autosave, Backups, Request, Trigger, request_from_tag};
 use record_engine::{Changes, Database, Pass};
 
+use crate::shell::shown;
 use crate::{Call, Command, Ioc};
 
 /// They tune autosave's Channel Access client, its task and its NFS mount, or make it save and restore less.
@@ -72,10 +73,10 @@ impl Ioc {
 
     /// A put that was acknowledged during the last save would be lost. Exit hooks run in reverse, so this one is first.
     pub(crate) fn close_before_the_last_save(&self) -> Result<()> {
-        let (server, autosave) = (self.server()?.clone(), self.saving.autosave.clone());
+        let (server, autosave) = (self.server()?.cloned(), self.saving.autosave.clone());
         self.at_exit(move || {
             if !autosave.status().is_empty() {
-                server.pause();
+                server.inspect(|server| server.pause());
             }
         });
         Ok(())
@@ -149,7 +150,7 @@ pub(crate) fn commands() -> Vec<Command> {
         }),
         Command::new("save_restoreSet_status_prefix PREFIX", "Names the records that show how saving goes.", |call| {
             let is_first = call.ioc.saving.status_prefix.replace(call.bytes(0).into()).is_none();
-            if is_first && call.ioc.server().is_ok() {
+            if is_first && call.ioc.is_serving() {
                 call.ioc.saving.autosave.show_status(call.bytes(0))?;
             }
             Ok(())
@@ -230,7 +231,7 @@ fn show(call: &mut Call<'_>) -> Result<()> {
         let age = file.saved_at.map(|time| time.elapsed().unwrap_or_default().as_secs());
         let saved = age.map_or("not saved yet".into(), |age| format!("{} values, saved {age} s ago", file.values));
         let error = file.error.map(|cause| format!("; failing: {cause}")).unwrap_or_default();
-        writeln!(call, "{}: {saved}{error}", file.path.display())?;
+        writeln!(call, "{}: {saved}{error}", shown(file.path.display()))?;
     }
     Ok(())
 }

@@ -9,11 +9,15 @@ use ca_server::{Server, Sockets};
 use record_engine::Substitute;
 use tokio::runtime::Handle;
 
-use crate::Ioc;
 use crate::console::counted;
 use crate::limits::Limits;
 use crate::logging::READY;
 use crate::shell::Flow;
+use crate::upkeep::{self, HostUsers};
+use crate::{Ioc, environment};
+
+/// The variable in which scripts find the TCP port.
+const SERVER_PORT: &[u8] = b"RSRV_SERVER_PORT";
 
 /// A moment of start-up, for [`Ioc::at`]. Hooks run within the tokio runtime.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,8 +36,9 @@ pub(crate) type Hook = Box<dyn FnOnce(&mut Ioc) -> Result<()> + Send>;
 pub(crate) enum Stage {
     Loading,
     /// The records are initialised, but nothing scans and no client is answered.
-    Built(Box<Sockets>),
-    Serving(Arc<Server>),
+    Built(Option<Box<Sockets>>, Box<HostUsers>),
+    /// There is no server if `EPICS_IOC_IGNORE_SERVERS` says so.
+    Serving(Option<Arc<Server>>),
     /// `check` has come past `iocInit`.
     Checked,
 }
@@ -43,9 +48,13 @@ impl Ioc {
         matches!(self.stage, Stage::Loading)
     }
 
-    pub(crate) fn server(&self) -> Result<&Arc<Server>> {
+    pub(crate) fn is_serving(&self) -> bool {
+        matches!(self.stage, Stage::Serving(_))
+    }
+
+    pub(crate) fn server(&self) -> Result<Option<&Arc<Server>>> {
         let Stage::Serving(server) = &self.stage else { bail!("this works only after iocInit") };
-        Ok(server)
+        Ok(server.as_ref())
     }
 
     pub(crate) fn run_hooks(&mut self, moment: Moment) -> Result<()> {
@@ -65,22 +74,34 @@ impl Ioc {
         self.list_substitutes();
         if self.options.checking() {
             self.stage = Stage::Checked;
+            let port = ["EPICS_CAS_SERVER_PORT", "EPICS_CA_SERVER_PORT"].iter().find_map(|name| self.variable(name));
+            self.set_variable(SERVER_PORT, Some(&port.unwrap_or(b"5064").to_owned()));
             return self.read_rules().map(drop);
         }
         self.or_stop(|ioc| {
-            let rules = ioc.read_rules()?;
-            let variable = |name: &str| ioc.variable(name).map(|value| String::from_utf8_lossy(value).into_owned());
-            let mut config = ca_server::Config::from_variables(variable);
-            config.limits = Limits { server: config.limits, ..Limits::default() }.with(&ioc.options.limits).server;
-            let sockets = Server::bind(config).context("cannot open the Channel Access ports")?;
-            let client = ca_client::Client::new(ca_client::Config::from_variables(variable), Handle::current());
-            ioc.db.set_link_provider(Arc::new(client));
+            let (rules, environment) = (ioc.watching(Ioc::read_rules)?, ioc.shell.macros.clone());
+            db_value::set_decimal_only(environment::is_decimal_only(&environment));
+            let sockets = (!environment::ignores_server(&environment)).then(|| ioc.bind()).transpose()?;
+            let config = ca_client::Config::from_variables(environment::lookup(&environment));
+            let client = Arc::new(ca_client::Client::new(config, Handle::current()));
+            ioc.db.set_link_provider(client.clone());
             ioc.run_hooks(Moment::Init)?;
             ioc.init_with_saved_settings()?;
             rules.into_iter().for_each(|rules| ioc.db.set_access_rules(rules));
-            ioc.stage = Stage::Built(sockets.into());
+            let users = HostUsers { db: ioc.db.clone(), server: None, client, environment };
+            ioc.stage = Stage::Built(sockets, users.into());
             Ok(())
         })
+    }
+
+    fn bind(&mut self) -> Result<Box<Sockets>> {
+        let mut config = ca_server::Config::from_variables(environment::lookup(&self.shell.macros));
+        let limits = Limits { server: config.limits, ..Limits::default() }.with(&self.options.limits);
+        config.limits = limits.server;
+        let mut sockets = Server::bind(config).context("cannot open the Channel Access ports")?;
+        limits.memory.into_iter().for_each(|bytes| sockets.set_memory(bytes));
+        self.set_variable(SERVER_PORT, Some(sockets.port().to_string().as_bytes()));
+        Ok(sockets.into())
     }
 
     /// `iocRun`.
@@ -92,15 +113,18 @@ impl Ioc {
             }
             Stage::Serving(server) => {
                 self.db.run();
-                server.resume();
+                server.iter().for_each(|server| server.resume());
                 self.stage = Stage::Serving(server);
                 tracing::info!("iocRun: IOC restarted");
                 return Ok(());
             }
-            Stage::Built(sockets) => self.or_stop(|ioc| {
+            Stage::Built(sockets, users) => self.or_stop(|ioc| {
                 ioc.db.run();
-                ioc.stage =
-                    Stage::Serving(sockets.serve(ioc.db.clone()).context("cannot serve Channel Access")?.into());
+                let server = sockets.map(|sockets| sockets.serve(ioc.db.clone())).transpose();
+                let server = server.context("cannot serve Channel Access")?.map(Arc::new);
+                server.clone().map(|server| tokio::spawn(upkeep::give_memory_back(server)));
+                tokio::spawn(HostUsers { server: server.clone(), ..*users }.follow());
+                ioc.stage = Stage::Serving(server);
                 ioc.close_before_the_last_save()?;
                 tracing::info!("iocRun: All initialization complete");
                 ioc.run_hooks(Moment::Running)
@@ -118,7 +142,7 @@ impl Ioc {
 
     /// `iocPause`.
     pub(crate) fn pause(&mut self) -> Result<()> {
-        self.server()?.pause();
+        self.server()?.inspect(|server| server.pause());
         self.db.pause();
         tracing::info!("iocPause: IOC suspended");
         Ok(())
@@ -131,10 +155,11 @@ impl Ioc {
 
     pub(crate) fn announce(&self) {
         let Ok(server) = self.server() else { return };
-        let (records, port, errors) = (self.db.records().len(), server.port(), self.console.errors);
+        let (records, errors) = (self.db.records().len(), self.console.errors);
+        let port = server.map_or("with no server".into(), |server| format!("on port {}", server.port()));
         let faults = if errors > 0 { format!(", after {}", counted(errors, "error")) } else { String::new() };
         self.status.note_ready(server);
-        tracing::info!(target: READY, "ready: {records} records on port {port}{faults}");
+        tracing::info!(target: READY, "ready: {records} records {port}{faults}");
     }
 
     fn list_substitutes(&self) {

@@ -8,7 +8,7 @@ use crate::field::menus::{Severity, YesNo};
 use crate::field::{Class, FieldDef, FieldRef, flag};
 use crate::filter::Filters;
 use crate::lock_set::RecordId;
-use crate::names::Names;
+use crate::names::{Name, Names};
 use crate::notify::{Done, Put, reporting};
 use crate::record::Rec;
 use crate::records::TYPES;
@@ -28,10 +28,11 @@ pub struct Channel {
     /// The name has a `$`: a string is served as an array of characters.
     pub(crate) is_long: bool,
     pub(crate) is_writable: bool,
+    is_aliased: bool,
 }
 
 /// A record, a field, and what follows the field in a channel's name.
-type Found<'a> = Result<(RecordId, &'static FieldDef, &'a [u8]), Error>;
+type Found<'a, Record = RecordId> = Result<(Record, &'static FieldDef, &'a [u8]), Error>;
 
 #[inline]
 fn split_record(name: &[u8]) -> (&[u8], &[u8]) {
@@ -40,19 +41,19 @@ fn split_record(name: &[u8]) -> (&[u8], &[u8]) {
 
 impl Names {
     #[inline]
-    fn find<'a>(&self, name: &'a [u8], sees_hidden: bool) -> Found<'a> {
+    fn find<'a>(&self, name: &'a [u8], sees_hidden: bool) -> Found<'a, &Name> {
         let (record, rest) = split_record(name);
         let entry = self.get(record).filter(|entry| sees_hidden || !entry.is_hidden).ok_or(Error::NoRecord)?;
         let (record_type, rest) = (&TYPES[usize::from(entry.type_index)], rest.strip_prefix(b".").unwrap_or_default());
         let (field, rest) = rest.split_at(rest.iter().take_while(|byte| byte.is_ascii_alphanumeric()).count());
         let def = if field.is_empty() { Some(record_type.value_field()) } else { record_type.field(field) };
-        Ok((entry.id, def.ok_or(Error::NoField)?, rest))
+        Ok((entry, def.ok_or(Error::NoField)?, rest))
     }
 }
 
 impl Database {
     fn find<'a>(&self, name: &'a [u8], sees_hidden: bool) -> Found<'a> {
-        self.names.read().find(name, sees_hidden)
+        self.names.read().find(name, sees_hidden).map(|(entry, def, rest)| (entry.id, def, rest))
     }
 
     pub(crate) fn find_for_link<'a>(&self, name: &'a [u8]) -> Found<'a> {
@@ -79,16 +80,18 @@ impl Database {
 
     /// Opens `record.FIELD`, which `$`, `[start:step:end]` and `{filters}` may follow.
     pub fn channel(&self, name: &[u8]) -> Result<Channel, Error> {
-        self.open(self.find(name, false))
+        self.open(name, false)
     }
 
     pub(crate) fn channel_for_link(&self, name: &[u8]) -> Result<Channel, Error> {
-        self.open(self.find_for_link(name))
+        self.open(name, true)
     }
 
-    fn open(&self, found: Found) -> Result<Channel, Error> {
-        let (id, def, modifiers) = found?;
-        self.with(id, |rec| rec.channel(def, modifiers))?
+    fn open(&self, name: &[u8], sees_hidden: bool) -> Result<Channel, Error> {
+        let names = self.names.read();
+        let (&Name { id, is_alias: is_aliased, .. }, def, modifiers) = names.find(name, sees_hidden)?;
+        drop(names);
+        Ok(Channel { is_aliased, ..self.with(id, |rec| rec.channel(def, modifiers))?? })
     }
 }
 
@@ -101,7 +104,8 @@ impl Rec<'_> {
             _ => (class.kind(), 1, modifiers),
         };
         let is_long = kind != class.kind();
-        let mut channel = Channel { record: self.this.id, def, filters: None, count, kind, is_long, is_writable };
+        let mut channel =
+            Channel { record: self.this.id, def, filters: None, count, kind, is_long, is_writable, is_aliased: false };
         if !modifiers.is_empty() || def.has(flag::NO_ECHO) {
             let filters = Filters::parse(modifiers, self.db, &mut channel.kind, &mut channel.count);
             channel.filters = Some(filters.inspect_err(|error| self.complain(format!("bad filter: {error}")))?.into());
@@ -121,6 +125,16 @@ impl Channel {
     #[inline]
     pub fn count(&self) -> usize {
         self.count as usize
+    }
+
+    /// Whether it was opened through an alias, which a reload may remove or move while the record stays.
+    pub fn is_aliased(&self) -> bool {
+        self.is_aliased
+    }
+
+    /// Whether the name has a `$`, so that the elements are the characters of a string.
+    pub fn is_long_string(&self) -> bool {
+        self.is_long
     }
 
     /// The record.
@@ -158,15 +172,7 @@ impl Channel {
         db.with(self.record, |rec| {
             rec.check_puts_allowed(self)?;
             rec.put(self, &value)?;
-            if !rec.is_processed_by(self) {
-                Ok(())
-            } else if rec.is_active() {
-                rec.rpro.set(1);
-                Ok(())
-            } else {
-                rec.putf.set(1);
-                rec.process()
-            }
+            if rec.is_processed_by(self) { rec.process_change() } else { Ok(()) }
         })?
     }
 

@@ -1,12 +1,13 @@
 //! The database: everything that the threads of one IOC share.
 
+use std::mem::take;
 use std::ops::Deref;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use db_value::Str;
 use foldhash::HashMap;
-use parking_lot::{Mutex, RwLock};
+use parking_lot::{MappedRwLockWriteGuard, Mutex, RwLock, RwLockWriteGuard};
 
 use crate::definitions::Definitions;
 use crate::load::Loading;
@@ -29,11 +30,19 @@ pub struct Options {
     pub simulated_clock: bool,
     /// The most elements that a database may give one array.
     pub array_elements: u32,
+    /// The most bytes for the arrays that are full from the start, such as those of compress and aSub records, and
+    /// for a copy of the largest. The default is three quarters of what the process may use.
+    pub array_bytes: usize,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { simulate: false, simulated_clock: false, array_elements: 1 << 28 }
+        Self {
+            simulate: false,
+            simulated_clock: false,
+            array_elements: 1 << 28,
+            array_bytes: ioc_memory::limit() / 4 * 3,
+        }
     }
 }
 
@@ -49,8 +58,7 @@ pub struct Shared {
     pub(crate) definitions: Arc<Definitions>,
     pub(crate) sets: LockSets,
     pub(crate) names: RwLock<Names>,
-    /// Each record and its type. From `init` on they are in Base's order: by type, then as they were loaded.
-    pub(crate) records: RwLock<Vec<(u8, RecordId)>>,
+    pub(crate) records: RwLock<RecordList>,
     pub(crate) loading: Mutex<Loading>,
     pub(crate) break_tables: RwLock<HashMap<Str, Arc<BreakTable>>>,
     pub(crate) scheduler: Scheduler,
@@ -62,6 +70,17 @@ pub struct Shared {
     pub(crate) restorers: RwLock<Vec<Restorer>>,
     states: Mutex<HashMap<Str, Arc<AtomicBool>>>,
     watchers: Mutex<Vec<Watcher>>,
+}
+
+/// Each record and its type. From `init` on they are in Base's order: by type, then as they were loaded.
+///
+/// What a load asks for that takes a pass over all of them is put off until somebody looks.
+#[derive(Default)]
+pub(crate) struct RecordList {
+    pub(crate) all: Vec<(u8, RecordId)>,
+    pub(crate) has_deleted: bool,
+    /// This many from the start are to be put in the order of their names.
+    pub(crate) to_sort: usize,
 }
 
 impl Deref for Database {
@@ -104,7 +123,17 @@ impl Database {
 
     /// Every record: by type, then in the order of loading, once the database is initialised.
     pub fn records(&self) -> Vec<RecordId> {
-        self.0.records.read().iter().map(|&(_, id)| id).collect()
+        self.listed().iter().map(|&(_, id)| id).collect()
+    }
+
+    pub(crate) fn listed(&self) -> MappedRwLockWriteGuard<'_, Vec<(u8, RecordId)>> {
+        RwLockWriteGuard::map(self.0.records.write(), |RecordList { all, has_deleted, to_sort }| {
+            all[..take(to_sort)].sort_by_cached_key(|&(_, id)| self.with(id, |rec| rec.name.get().to_vec()).ok());
+            if take(has_deleted) {
+                all.retain(|&(_, id)| self.is_alive(id));
+            }
+            all
+        })
     }
 
     /// Says how links reach other IOCs. Without this they stay disconnected. Only the first call counts.
@@ -112,7 +141,7 @@ impl Database {
         _ = self.provider.set(provider);
     }
 
-    /// Has `watcher` called whenever access rights may have changed, or records were removed. It must not wait.
+    /// Has `watcher` called whenever access rights may have changed, or records or aliases were removed. It must not wait.
     pub fn watch(&self, watcher: impl Fn() + Send + Sync + 'static) {
         self.watchers.lock().push(Arc::new(watcher));
     }

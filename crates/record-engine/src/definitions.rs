@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use db_value::Str;
+use db_value::{Properties, Str};
 use foldhash::HashMap;
 use parking_lot::RwLock;
 
@@ -42,9 +42,24 @@ pub(crate) struct Definitions {
     pub(crate) default_devices: OnceLock<Vec<Option<usize>>>,
     pub(crate) routines: RwLock<HashMap<Str, Routine>>,
     pub(crate) environment: OnceLock<Environment>,
+    /// For each record type, how a site wants its delays shown.
+    delays: RwLock<HashMap<u8, DelayDisplay>>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct DelayDisplay {
+    precision: Option<i16>,
+    limit: Option<f64>,
 }
 
 impl Definitions {
+    #[cold]
+    pub(crate) fn show_delay(&self, type_index: u8, properties: &mut Properties) {
+        let DelayDisplay { precision, limit } = self.delays.read().get(&type_index).copied().unwrap_or_default();
+        properties.precision = properties.precision.map(|usual| precision.unwrap_or(usual));
+        properties.control.high = limit.unwrap_or(properties.control.high);
+    }
+
     pub(crate) fn choices(&self, menu: Choices, type_index: u8) -> impl Iterator<Item = &[u8]> {
         let split = |standard: &str| standard.split(',').map(Str::from).collect();
         let (fixed, defined): (&[&str], &[Str]) = match menu {
@@ -86,6 +101,22 @@ impl Database {
         routine: impl Fn(&Record) -> Result<i32, Error> + Send + Sync + 'static,
     ) {
         self.definitions.routines.write().insert(name.into(), Arc::new(routine));
+    }
+
+    /// Sets the precision of a record type's delays, as `seqDLYprecision` does in Base.
+    pub fn set_delay_precision(&self, record_type: &str, digits: i16) {
+        self.change_delays(record_type, |display| display.precision = Some(digits));
+    }
+
+    /// Sets the upper control limit of a record type's delays, as `seqDLYlimit` does in Base.
+    pub fn set_delay_limit(&self, record_type: &str, seconds: f64) {
+        self.change_delays(record_type, |display| display.limit = Some(seconds));
+    }
+
+    fn change_delays(&self, record_type: &str, change: impl FnOnce(&mut DelayDisplay)) {
+        if let Some(type_index) = find_type(record_type.as_bytes()) {
+            change(self.definitions.delays.write().entry(type_index).or_default());
+        }
     }
 
     /// Says where `getenv` device support finds variables, in place of the process's own. Only the first call counts.

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use db_value::{Events, Str, Timestamp, Value};
+use foldhash::HashMap;
 
 use crate::field::{Class, flag};
 use crate::link::{Route, Target, Want};
@@ -104,10 +105,11 @@ impl Database {
 
     /// Every name and alias: by type, then by record. No record is locked.
     pub fn names(&self) -> Vec<NameReport> {
-        let mut names: Vec<Name> = self.0.names.read().iter().cloned().collect();
-        let place = |name: &Name| (name.type_index, name.id.index, name.is_alias);
-        names.sort_unstable_by(|a, b| place(a).cmp(&place(b)).then_with(|| a.text[..].cmp(&b.text)));
-        names.iter().map(NameReport::of).collect()
+        let order: HashMap<RecordId, usize> = self.records().into_iter().zip(0..).collect();
+        let place = |name: &Name| (name.type_index, order.get(&name.id).copied(), name.is_alias);
+        let mut names: Vec<_> = self.0.names.read().iter().map(|name| (place(name), NameReport::of(name))).collect();
+        names.sort_unstable_by(|(here, a), (there, b)| here.cmp(there).then_with(|| a.text[..].cmp(&b.text)));
+        names.into_iter().map(|(_, name)| name).collect()
     }
 
     /// Each event that records wait for, with those records at each priority from the lowest.

@@ -46,12 +46,12 @@ mod startup;
 pub use census::Census;
 pub use channel::Channel;
 pub use database::{Database, Options};
-pub use devices::{DeviceSupport, Request};
+pub use devices::{DeviceSupport, Request, set_time_zone};
 pub use error::Error;
 pub use field::menus::{Alarm, Priority, Severity};
 pub use inspect::*;
 pub use link::{LinkListener, LinkProvider, RemoteChannel};
-pub use load::{Loader, Substitute};
+pub use load::{LoadRules, Loader, Substitute};
 pub use lock_set::{RecordGuard, RecordId};
 pub use monitor::{Subscriber, Subscription, View};
 pub use notify::{PendingPut, Put};
@@ -75,10 +75,4 @@ fn blocking<R>(code: impl FnOnce() -> R) -> R {
 #[inline]
 fn with_stack<R>(code: impl FnOnce() -> R) -> R {
     stacker::maybe_grow(512 << 10, 8 << 20, code)
-}
-
-/// Unlike `println!`, this survives a closed output.
-fn print_line(line: impl AsRef<[u8]>) {
-    use std::io::Write;
-    _ = std::io::stdout().write_all(&[line.as_ref(), b"\n"].concat());
 }

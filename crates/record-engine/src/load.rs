@@ -4,6 +4,7 @@ use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use db_value::{ConvertError, Str, Type, Value, parse_double, parse_integer, whole};
+use foldhash::{HashMap, HashSet};
 use ioc_files::db::{self, Item, Visitor};
 use ioc_files::{Diagnostic, Macros, SearchPath, Source, Word, near_miss};
 use parking_lot::MutexGuard;
@@ -31,6 +32,20 @@ pub enum Substitute {
     RecordType(Str),
 }
 
+/// The variables of Base that change how a file is loaded.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct LoadRules {
+    /// `dbRecordsOnceOnly`: a second definition of a record or an alias is an error.
+    pub records_once_only: bool,
+    /// `dbRecordsAbcSorted`: the records loaded so far are put in the order of their names.
+    pub records_abc_sorted: bool,
+    /// `dbConvertStrict`: an integer that does not fit its field is an error.
+    pub convert_strict: bool,
+    /// `dbBptNotMonotonic`: a breakpoint table may both rise and fall.
+    pub bpt_not_monotonic: bool,
+}
+
 /// What is remembered from one file to the next.
 #[derive(Default)]
 pub(crate) struct Loading {
@@ -40,9 +55,16 @@ pub(crate) struct Loading {
     pub(crate) initial: Option<Vec<RecordId>>,
     /// Recent strings, by hash, so that the records of a template share theirs.
     recent: Vec<Str>,
+    /// The bytes that arrays will take from the start: in all, and for the record that takes most.
+    reserved: usize,
+    largest: usize,
     functions: Vec<Str>,
     registrars: Vec<Str>,
     substitutes: Vec<(Str, Substitute)>,
+    /// The records that were skipped for lack of their type.
+    skipped: HashSet<Str>,
+    /// Each record's aliases, which go when a file deletes it.
+    pub(crate) aliases: HashMap<RecordId, Vec<Str>>,
 }
 
 /// Takes the statements of files for a database. [`Database::load`] is the usual way to use one.
@@ -51,6 +73,7 @@ pub struct Loader<'a> {
     loading: MutexGuard<'a, Loading>,
     /// The record whose body is being read, unless it is being skipped.
     record: Option<RecordId>,
+    rules: LoadRules,
     /// The faults found so far.
     pub diagnostics: Vec<Diagnostic>,
 }
@@ -66,7 +89,16 @@ impl Database {
 
     /// For a caller that also wants to see the statements itself.
     pub fn loader(&self) -> Loader<'_> {
-        Loader { db: self, loading: self.loading.lock(), record: None, diagnostics: Vec::new() }
+        self.loader_with(LoadRules::default())
+    }
+
+    /// As [`Database::loader`], under other rules than Base's default ones.
+    pub fn loader_with(&self, rules: LoadRules) -> Loader<'_> {
+        if rules.records_abc_sorted {
+            let records = &mut *self.0.records.write();
+            records.to_sort = records.all.len();
+        }
+        Loader { db: self, loading: self.loading.lock(), record: None, rules, diagnostics: Vec::new() }
     }
 
     /// The names in the `function` statements loaded so far.
@@ -137,21 +169,24 @@ impl Loader<'_> {
 
     fn existing(&self, name: &Word) -> Result<RecordId, Diagnostic> {
         let names = self.db.names.read();
-        let missing =
-            || or_suggest(fault(name, format!("there is no record `{name}`")), name, names.iter().map(|n| &*n.text));
+        let missing = || match fault(name, format!("there is no record `{name}`")) {
+            error if error.help.is_some() => error,
+            error => error.suggest_among(&name.to_string(), names.iter().filter_map(|n| str::from_utf8(&n.text).ok())),
+        };
         names.get(name.text).map(|name| name.id).ok_or_else(missing)
     }
 
     fn record(&mut self, kind: &Word, name: &Word) -> Loaded {
         self.record = None;
         check_name(name)?;
-        let is_skipped = || self.loading.substitutes.iter().any(|(record, _)| **record == *name.text);
+        let is_skipped = || self.loading.skipped.contains(name.text) && self.db.name(name.text).is_none();
         let id = match (kind.text, find_type(kind.text)) {
             (_, Some(type_index)) => self.create(type_index, name)?,
-            (b"*", _) if self.existing(name).is_err() && is_skipped() => return Ok(()),
+            (b"*", _) if is_skipped() => return Ok(()),
             (b"*", _) => self.existing(name)?,
             (b"#", _) => return self.delete(name),
             _ if self.db.options.simulate => {
+                self.loading.skipped.insert(Str::new(name.text));
                 self.loading.substitutes.push((Str::new(name.text), Substitute::RecordType(Str::new(kind.text))));
                 return Ok(());
             }
@@ -169,6 +204,10 @@ impl Loader<'_> {
     fn create(&mut self, type_index: u8, name: &Word) -> Result<RecordId, Diagnostic> {
         let mut names = self.db.names.write();
         match names.get(name.text) {
+            Some(known) if known.type_index == type_index && self.rules.records_once_only => {
+                let error = fault(name, format!("record `{name}` is already defined, and dbRecordsOnceOnly is set"));
+                return Err(error.help("to change a record, give `\"*\"` as its type"));
+            }
             Some(known) if known.type_index == type_index => return Ok(known.id),
             Some(known) => {
                 let kind = TYPES[usize::from(known.type_index)].name;
@@ -183,7 +222,11 @@ impl Loader<'_> {
         record.common.name.set(text.clone());
         let id = self.db.insert(record);
         names.add(Name::new(text, id, type_index, false));
-        self.db.0.records.write().push((type_index, id));
+        let records = &mut *self.db.0.records.write();
+        records.all.push((type_index, id));
+        if self.rules.records_abc_sorted {
+            records.to_sort = records.all.len();
+        }
         Ok(id)
     }
 
@@ -193,8 +236,15 @@ impl Loader<'_> {
             self.db.names.write().remove(name.text);
             return Ok(());
         }
-        self.db.names.write().remove_record(id);
-        self.db.0.records.write().retain(|&(_, other)| other != id);
+        let (mut names, aliases) = (self.db.names.write(), self.loading.aliases.remove(&id).unwrap_or_default());
+        for text in aliases.iter().map(|alias| &**alias).chain([name.text]) {
+            // An alias may have been deleted since, and its name given to another record.
+            if names.get(text).is_some_and(|known| known.id == id) {
+                names.remove(text);
+            }
+        }
+        drop(names);
+        self.db.0.records.write().has_deleted = true;
         self.loading.fingerprints.forget(id);
         _ = self.db.lock(id).and_then(|guard| self.db.regroup(guard, |_| true));
         Ok(())
@@ -205,7 +255,14 @@ impl Loader<'_> {
         let type_index = self.db.with(id, |rec| rec.this.type_index).unwrap_or_default();
         let mut names = self.db.names.write();
         match names.get(alias.text) {
-            None => names.add(Name::new(Str::new(alias.text), id, type_index, true)),
+            None => {
+                let text = Str::new(alias.text);
+                self.loading.aliases.entry(id).or_default().push(text.clone());
+                names.add(Name::new(text, id, type_index, true));
+            }
+            Some(known) if known.is_alias && known.id == id && self.rules.records_once_only => {
+                return Err(fault(alias, format!("alias `{alias}` is already defined, and dbRecordsOnceOnly is set")));
+            }
             Some(known) if known.is_alias && known.id == id => {}
             Some(_) => return Err(fault(alias, format!("the name `{alias}` is taken"))),
         }
@@ -224,9 +281,7 @@ impl Loader<'_> {
 
     fn info(&mut self, rec: &Rec, name: &Word, value: &Word) -> Loaded {
         self.loading.fingerprints.info(name.text, value.text);
-        let mut info = rec.rare.info.borrow_mut();
-        info.retain(|(other, _)| **other != *name.text);
-        info.push((self.shared(name.text), self.shared(value.text)));
+        rec.rare.info.borrow_mut().push((self.shared(name.text), self.shared(value.text)));
         Ok(())
     }
 
@@ -251,12 +306,35 @@ impl Loader<'_> {
                 Class::Number(_) | Class::State => self.number(def, value).map_err(|cause| refuse(&cause))?,
                 _ => return Err(refuse(&"it takes its size at iocInit").help("use a constant link, such as [1, 2]")),
             };
+            let before = def.has(flag::SHAPE).then(|| (field.cell.load(), rec.this.body.reserved_bytes()));
             field.cell.store(&parsed).map_err(|error| refuse(&error))?;
+            if let Some((old_value, old_bytes)) = before {
+                self.reserve(rec, old_bytes)
+                    .inspect_err(|_| _ = field.cell.store(&old_value))
+                    .map_err(|e| refuse(&e))?;
+            }
         }
         if def.has(flag::VALUE) {
             rec.set_defined(true);
         }
         self.loading.fingerprints.field(def, value.text);
+        Ok(())
+    }
+
+    /// Counts a change in the size of a record's arrays, if there will be memory for them.
+    fn reserve(&mut self, rec: &Rec, old_bytes: usize) -> Result<(), String> {
+        let (bytes, most) = (rec.this.body.reserved_bytes(), self.db.options.array_bytes);
+        let (total, largest) =
+            (self.loading.reserved.saturating_sub(old_bytes) + bytes, self.loading.largest.max(bytes));
+        if total + largest > most {
+            let [bytes, left] = [bytes, most.saturating_sub(total - bytes)].map(|bytes| bytes.div_ceil(1 << 20));
+            return Err(format!(
+                "there is no memory for the arrays of record `{}`: they take {bytes} MiB, a reader needs a copy, and \
+                 {left} MiB are left",
+                rec.name.get()
+            ));
+        }
+        (self.loading.reserved, self.loading.largest) = (total, largest);
         Ok(())
     }
 
@@ -289,6 +367,11 @@ impl Loader<'_> {
             error => error.to_string(),
         })?;
         let bits = 8 * kind.size() as u32;
+        let is_signed = matches!(kind, Type::Char | Type::Short | Type::Long | Type::Int64);
+        let limit = 1 << (bits - u32::from(is_signed));
+        if self.rules.convert_strict && !(-limit..limit).contains(&number) {
+            return Err(format!("it does not fit {bits} bits, and dbConvertStrict is set"));
+        }
         if !(-(1 << (bits - 1))..1 << bits).contains(&number) || kind == Type::Int64 && number > i64::MAX.into() {
             let message = format!("`{value}` does not fit the {bits} bits of {}", def.name);
             self.report(Diagnostic::warning(message).at(value.location()).help("its high bits are lost"));
@@ -350,7 +433,8 @@ impl Loader<'_> {
     fn break_table(&mut self, name: &Word, points: &[Word]) -> Loaded {
         let number = |word: &Word| whole(parse_double(word.text)).map_err(|error| fault(word, error.to_string()));
         let numbers = points.iter().map(number).collect::<Result<Vec<f64>, _>>()?;
-        let table = BreakTable::new(&numbers).map_err(|cause| fault(name, format!("breaktable `{name}` {cause}")))?;
+        let table = BreakTable::new(&numbers, self.rules.bpt_not_monotonic)
+            .map_err(|cause| fault(name, format!("breaktable `{name}` {cause}")))?;
         self.db.break_tables.write().entry(Str::new(name.text)).or_insert(table.into());
         Ok(())
     }

@@ -5,13 +5,16 @@
 
 use std::cell::{Cell, RefCell};
 use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use db_value::prefetch;
+use foldhash::HashSet;
 use parking_lot::{Mutex, ReentrantMutex, ReentrantMutexGuard};
+use slab::Slab;
 use smallvec::SmallVec;
 
 use crate::record::{Instance, Rec};
+use crate::scheduler::Queue;
 use crate::{Database, Error, Record};
 
 /// A handle to a record. It outlives a reload that removes the record, and then leads nowhere.
@@ -44,6 +47,10 @@ fn place(home: u32, slot: usize) -> u64 {
 pub(crate) struct LockSets {
     nodes: boxcar::Vec<Node>,
     vacant: Mutex<Vec<RecordId>>,
+    /// Records that have lost a link, and whose sets may have fallen apart.
+    loosened: Mutex<Vec<RecordId>>,
+    /// When each thread that is waiting for a lock set began to.
+    waiters: Mutex<Slab<Instant>>,
 }
 
 /// Holds a record's lock set. The thread that has it can lock the same set again.
@@ -84,12 +91,22 @@ impl RecordGuard<'_> {
 /// A wait this short is not worth handing a network thread's other work to another thread.
 const BRIEF: Duration = Duration::from_millis(1);
 
-#[cold]
-fn wait_for(node: &Node) -> Option<Held<'_>> {
-    node.set.try_lock_for(BRIEF).or_else(|| Some(crate::blocking(|| node.set.lock())))
-}
-
 impl Database {
+    #[cold]
+    fn wait_for<'a>(&self, node: &'a Node) -> Option<Held<'a>> {
+        node.set.try_lock_for(BRIEF).or_else(|| {
+            let key = self.sets.waiters.lock().insert(Instant::now());
+            let held = crate::blocking(|| node.set.lock());
+            self.sets.waiters.lock().remove(key);
+            Some(held)
+        })
+    }
+
+    /// How long the thread that has waited longest for a record has waited so far.
+    pub fn longest_wait(&self) -> Duration {
+        self.sets.waiters.lock().iter().map(|(_, since)| since.elapsed()).max().unwrap_or_default()
+    }
+
     #[inline(always)]
     fn lock_by<'a>(
         &'a self,
@@ -113,7 +130,7 @@ impl Database {
     /// Locks a record's lock set, as `dbScanLock` does.
     #[inline]
     pub fn lock(&self, id: RecordId) -> Result<RecordGuard<'_>, Error> {
-        self.lock_by(id, 1, wait_for).ok_or(Error::NoRecord)
+        self.lock_by(id, 1, |node| self.wait_for(node)).ok_or(Error::NoRecord)
     }
 
     /// Locks a record's lock set, unless it stays busy for `patience`.
@@ -137,7 +154,7 @@ impl Database {
 
     #[inline]
     pub(crate) fn with<R>(&self, id: RecordId, work: impl FnOnce(&Rec) -> R) -> Result<R, Error> {
-        let Some(guard) = &self.lock_by(id, 1, wait_for) else { return Err(Error::NoRecord) };
+        let Some(guard) = &self.lock_by(id, 1, |node| self.wait_for(node)) else { return Err(Error::NoRecord) };
         guard.rec(work)
     }
 
@@ -166,7 +183,7 @@ impl Database {
 
     /// Gives a new record a lock set of its own.
     pub(crate) fn insert(&self, mut record: Box<Instance>) -> RecordId {
-        let (LockSets { nodes, vacant }, address) = (&self.sets, &raw mut record.id);
+        let (LockSets { nodes, vacant, .. }, address) = (&self.sets, &raw mut record.id);
         let Some(id) = vacant.lock().pop() else {
             let index = nodes.push_with(|index| {
                 record.id = RecordId { index: index as u32, generation: 0 };
@@ -206,6 +223,37 @@ impl Database {
                 self.house(home, &mut larger, std::mem::take(&mut *smaller));
             }
             return self.lock(id);
+        }
+    }
+
+    /// Splits a record's lock set, which has lost a link.
+    ///
+    /// That takes as long as the set is large, so a put to a large set leaves it for a moment in case more follow, and a
+    /// reload leaves it until [`Database::split_loosened`].
+    pub(crate) fn split_when_due(&self, guard: RecordGuard, is_put: bool) {
+        const SMALL_SET: usize = 256;
+        const MOMENT: Duration = Duration::from_millis(250);
+        if is_put && guard.rec(|rec| rec.members.len() <= SMALL_SET) == Ok(true) {
+            _ = self.regroup(guard, |_| false);
+            return;
+        }
+        let mut loosened = self.sets.loosened.lock();
+        loosened.push(guard.id);
+        if is_put && loosened.len() == 1 {
+            self.after(Queue::Once, MOMENT, Self::split_loosened);
+        }
+    }
+
+    /// Splits each set that has lost links, once.
+    pub(crate) fn split_loosened(&self) {
+        let (loosened, mut done) = (std::mem::take(&mut *self.sets.loosened.lock()), HashSet::default());
+        for id in loosened {
+            if !done.contains(&id)
+                && let Ok(guard) = self.lock(id)
+            {
+                _ = guard.rec(|rec| done.extend(rec.members.iter().map(|member| member.id)));
+                _ = self.regroup(guard, |_| false);
+            }
         }
     }
 

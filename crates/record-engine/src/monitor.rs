@@ -6,7 +6,7 @@ use std::sync::Arc;
 use db_value::{Events, Properties, Sample, Str, Type, Value, prefetch};
 use slab::Slab;
 
-use crate::field::{Class, Field, FieldRef, Scalar, address};
+use crate::field::{Class, Field, FieldRef, Scalar, address, flag};
 use crate::lock_set::RecordId;
 use crate::record::Rec;
 use crate::{Channel, Database, Error};
@@ -31,6 +31,16 @@ impl View<'_> {
     pub fn sample(&self, kind: Type) -> Result<Sample, Error> {
         let value = self.rec.present(self.channel, self.field, self.sample.value.clone(), kind)?;
         Ok(Sample { value, ..*self.sample })
+    }
+
+    /// The precision of each element, if the value is an array of numbers that shows as text one element at a time.
+    ///
+    /// With it, a caller can convert the [native](View::native) value after the record has been let go.
+    pub fn element_precision(&self) -> Option<i16> {
+        let is_numbers = matches!(self.field.def.class, Class::Array(..))
+            && matches!(&self.sample.value, Value::Array(array) if array.kind() != Type::String)
+            && self.channel.kind() != Type::Enum;
+        is_numbers.then(|| self.rec.precision(self.field))
     }
 
     /// The value in the field's own type, with nothing cut off: the index for a menu, the whole text for a link.
@@ -249,6 +259,15 @@ impl Rec<'_> {
 
     #[inline]
     pub(crate) fn properties(&self, channel: &Channel, field: FieldRef) -> Properties {
-        self.this.body.properties(self, field, channel.kind().is_real())
+        self.field_properties(field, channel.kind().is_real())
+    }
+
+    #[inline]
+    pub(crate) fn field_properties(&self, field: FieldRef, has_digits: bool) -> Properties {
+        let mut properties = self.this.body.properties(self, field, has_digits);
+        if field.def.has(flag::DELAY) {
+            self.db.definitions.show_delay(self.this.type_index, &mut properties);
+        }
+        properties
     }
 }

@@ -114,10 +114,6 @@ impl Names {
             .map(|entry| entry.remove());
     }
 
-    pub(crate) fn remove_record(&mut self, id: RecordId) {
-        self.table.retain(|name| name.id != id);
-    }
-
     pub(crate) fn iter(&self) -> impl Iterator<Item = &Name> {
         self.table.iter()
     }

@@ -1,7 +1,7 @@
 //! Access security: who may read and write which fields.
 
 use std::cell::Cell;
-use std::net::{IpAddr, ToSocketAddrs};
+use std::net::IpAddr;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
 
@@ -42,23 +42,50 @@ pub struct Rights {
 #[derive(Clone)]
 pub struct AccessRules {
     groups: HashMap<Str, Arc<Group>>,
+    hags: Vec<Arc<Hosts>>,
     checks_address: bool,
 }
 
-#[derive(PartialEq)]
 struct Group {
     inputs: Vec<(usize, Str)>,
     rules: Vec<Rule>,
 }
 
-#[derive(PartialEq)]
+/// A rule that names no user groups applies to every user, and the same goes for hosts.
 struct Rule {
     level: u32,
     access: Access,
     trap: bool,
-    users: Option<HashSet<Str>>,
-    hosts: Option<HashSet<Str>>,
+    users: Vec<Arc<HashSet<Str>>>,
+    hosts: Vec<Arc<Hosts>>,
     calc: Option<Calc>,
+}
+
+/// A host access group.
+#[derive(Default)]
+struct Hosts {
+    names: HashSet<Str>,
+    /// What the names stand for, if clients are known by their address.
+    addresses: RwLock<HashSet<IpAddr>>,
+}
+
+impl Hosts {
+    fn new(hag: &acf::Group, check_client_ip: bool, report: &mut dyn FnMut(Diagnostic)) -> Self {
+        let names = hag.members.iter().map(|host| Str::new(&host.text.to_ascii_lowercase())).collect();
+        let look_up = |host: &Token| {
+            let found = addresses_of(&host.text);
+            if found.is_empty() {
+                report(host.warning(format!("host `{host}` matches no client until its address can be found")));
+            }
+            found
+        };
+        let addresses = hag.members.iter().filter(|_| check_client_ip).flat_map(look_up).collect();
+        Self { names, addresses: RwLock::new(addresses) }
+    }
+}
+
+fn addresses_of(host: &[u8]) -> Vec<IpAddr> {
+    host_names::look_up(&String::from_utf8_lossy(host).to_ascii_lowercase())
 }
 
 struct Calc {
@@ -66,35 +93,15 @@ struct Calc {
     program: Program,
 }
 
-impl PartialEq for Calc {
-    fn eq(&self, other: &Self) -> bool {
-        self.text == other.text
-    }
-}
-
 impl AccessRules {
     /// With `check_client_ip`, host names are looked up now, and a client is known by its address and not its word.
     pub fn new(file: &acf::File, check_client_ip: bool, report: &mut dyn FnMut(Diagnostic)) -> Option<Self> {
         let mut is_sound = true;
         let text = |token: &Token| Str::new(&token.text);
-        let mut host = |token: &Token| -> Vec<Str> {
-            if !check_client_ip {
-                return vec![Str::new(&token.text.to_ascii_lowercase())];
-            }
-            let found = (text(token).to_string(), 0).to_socket_addrs().inspect_err(|error| {
-                let message = format!("host `{}` matches no client: {error}", text(token));
-                report(Diagnostic::warning(message).at(token.location.clone()));
-            });
-            found.into_iter().flatten().map(|address| address.ip().to_string().as_str().into()).collect()
-        };
-        let hags: HashMap<Str, Vec<Str>> =
-            file.hags.iter().map(|hag| (text(&hag.name), hag.members.iter().flat_map(&mut host).collect())).collect();
-        let uags: HashMap<Str, Vec<Str>> =
-            file.uags.iter().map(|uag| (text(&uag.name), uag.members.iter().map(text).collect())).collect();
-        let members = |groups: &HashMap<Str, Vec<Str>>, names: &[Token]| {
-            (!names.is_empty())
-                .then(|| names.iter().filter_map(|name| groups.get(&text(name))).flatten().cloned().collect())
-        };
+        let hosts = |hag: &acf::Group| (text(&hag.name), Arc::new(Hosts::new(hag, check_client_ip, report)));
+        let hags: HashMap<_, _> = file.hags.iter().map(hosts).collect();
+        let users = |uag: &acf::Group| (text(&uag.name), Arc::new(uag.members.iter().map(text).collect()));
+        let uags: HashMap<_, _> = file.uags.iter().map(users).collect();
         let mut rule = |rule: &acf::Rule| {
             let calc = rule.calc.as_ref().and_then(|calc| {
                 let compiled = Program::compile(&calc.text).map_err(|error| format!("bad expression: {error}"));
@@ -106,7 +113,7 @@ impl AccessRules {
                     .ok()
                     .map(|program| Calc { text: text(calc), program })
             });
-            let (users, hosts) = (members(&uags, &rule.uags), members(&hags, &rule.hags));
+            let (users, hosts) = (named(&uags, &rule.uags), named(&hags, &rule.hags));
             Rule { level: rule.level, access: rule.access, trap: rule.trap_write, users, hosts, calc }
         };
         let group = |asg: &acf::Asg| {
@@ -114,8 +121,13 @@ impl AccessRules {
             (text(&asg.name), Arc::new(Group { inputs, rules: asg.rules.iter().map(&mut rule).collect() }))
         };
         let groups = file.asgs.iter().map(group).collect();
-        is_sound.then_some(Self { groups, checks_address: check_client_ip })
+        is_sound.then_some(Self { groups, hags: hags.into_values().collect(), checks_address: check_client_ip })
     }
+}
+
+/// A group that is not defined has no members.
+fn named<T: Default>(groups: &HashMap<Str, Arc<T>>, names: &[Token]) -> Vec<Arc<T>> {
+    names.iter().map(|name| groups.get(&name.text[..]).cloned().unwrap_or_default()).collect()
 }
 
 /// The rules in force, if there are any.
@@ -141,6 +153,12 @@ struct Watched {
 }
 
 impl Group {
+    /// Whether both have the same inputs, and rule for rule the same CALC.
+    fn watches_as(&self, other: &Self) -> bool {
+        let [these, those] = [self, other].map(|group| group.rules.iter().map(|rule| Some(&rule.calc.as_ref()?.text)));
+        self.inputs == other.inputs && these.eq(those)
+    }
+
     fn targets(&self, db: &Database) -> Vec<Option<RecordId>> {
         self.inputs.iter().map(|(_, name)| db.find_for_link(name).ok().map(|(id, ..)| id)).collect()
     }
@@ -191,13 +209,23 @@ impl Database {
         // A group that is as it was keeps its inputs, since its clients would lose their rights while new ones connect.
         let before = self.security.in_force.read().as_ref().map(|old| old.groups.clone()).unwrap_or_default();
         let watch = |name: &Str, group: &Arc<Group>| match before.get(name) {
-            Some(old) if old.group == *group && old.targets == group.targets(self) => old.clone(),
+            Some(old) if old.group.watches_as(group) && old.targets == group.targets(self) => old.clone(),
             _ => Watched::start(self, group.clone()),
         };
         let groups = rules.groups.iter().map(|(name, group)| (name.clone(), watch(name, group))).collect();
         let old = self.security.in_force.write().replace(InForce { rules, groups });
         self.security.is_on.store(true, Ordering::Release);
         drop(old);
+        self.tell_watchers();
+    }
+
+    /// Looks up the hosts of the rules in force again, if clients are known by their address. This can block.
+    pub fn follow_hosts(&self) {
+        let Some(rules) = self.access_rules().filter(|rules| rules.checks_address) else { return };
+        for hosts in &rules.hags {
+            let addresses = hosts.names.iter().flat_map(|name| addresses_of(name)).collect();
+            *hosts.addresses.write() = addresses;
+        }
         self.tell_watchers();
     }
 
@@ -220,20 +248,21 @@ impl Channel {
         let asg = db.with(self.record, |rec| rec.rare.used().map(|rare| rare.asg.get()).unwrap_or_default());
         let in_force = db.security.in_force.read();
         let (Ok(asg), Some(InForce { rules, groups })) = (asg, &*in_force) else { return Rights::default() };
-        let Some(watched) = groups.get(&asg).or_else(|| groups.get(&b"DEFAULT"[..])) else { return Rights::default() };
-        let host = match rules.checks_address {
-            true => client.address.map(|address| address.to_canonical().to_string().into_bytes()).unwrap_or_default(),
-            false => client.host.to_ascii_lowercase(),
+        let name = if groups.contains_key(&asg) { &asg[..] } else { b"DEFAULT" };
+        let Some((group, watched)) = rules.groups.get(name).zip(groups.get(name)) else { return Rights::default() };
+        let host = client.host.to_ascii_lowercase();
+        let has_client = |hosts: &Arc<Hosts>| match rules.checks_address {
+            true => client.address.is_some_and(|address| hosts.addresses.read().contains(&address.to_canonical())),
+            false => hosts.names.contains(&host[..]),
         };
         let applies = |(rule, holds): &(&Rule, &AtomicBool)| {
             rule.level >= u32::from(!self.def.has(flag::ASL0))
-                && rule.users.as_ref().is_none_or(|users| users.contains(&client.user))
-                && rule.hosts.as_ref().is_none_or(|hosts| hosts.contains(&host[..]))
+                && (rule.users.is_empty() || rule.users.iter().any(|users| users.contains(&client.user)))
+                && (rule.hosts.is_empty() || rule.hosts.iter().any(has_client))
                 && holds.load(Ordering::Relaxed)
         };
         // Of the rules that grant the most, the first decides on trapping.
-        let best =
-            watched.group.rules.iter().zip(&watched.holds).filter(applies).rev().max_by_key(|(rule, _)| rule.access);
+        let best = group.rules.iter().zip(&watched.holds).filter(applies).rev().max_by_key(|(rule, _)| rule.access);
         best.map_or(Rights::default(), |(rule, _)| {
             let write = rule.access == Access::Write;
             Rights { read: rule.access >= Access::Read, write, trap: write && rule.trap }

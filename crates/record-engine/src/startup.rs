@@ -38,10 +38,11 @@ impl Database {
         if std::mem::replace(&mut self.loading.lock().is_over, true) {
             return;
         }
+        self.loading.lock().aliases = Default::default();
         let period = |name: &[u8]| Some(Period::new(Str::new(name), parse_period(name)?));
         let choices = self.definitions.choices(Choices::Scan, 0);
         self.periods.get_or_init(|| choices.skip(Scan::FIRST_PERIOD).filter_map(period).collect());
-        self.0.records.write().sort_by_key(|&(type_index, _)| type_index);
+        self.listed().sort_by_key(|&(type_index, _)| type_index);
         self.init_devices(false);
         let initial = self.init_records(&self.records());
         self.init_devices(true);

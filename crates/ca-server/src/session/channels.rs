@@ -1,10 +1,14 @@
 //! Channels, and the rights that a client has on them.
 
 use ca_codec::{Command, Dbr, Family, Header, Message};
+use db_value::Str;
 use record_engine::{Channel, Rights};
 
 use super::{AHEAD, Close, Outcome, Session};
 use crate::Limit;
+
+/// A name may hold filters in JSON, which takes many times its size to parse.
+const LONGEST_CHANNEL_NAME: usize = 16 << 10;
 
 pub(super) struct OpenChannel {
     pub(super) channel: Channel,
@@ -61,16 +65,19 @@ impl Session {
             self.count_refusal(Limit::Channels);
         }
         let database = &self.shared.database;
-        let Some(channel) = message.text().filter(|_| has_room).and_then(|name| database.channel(name).ok()) else {
+        let name = message.text().filter(|name| has_room && name.len() <= LONGEST_CHANNEL_NAME);
+        let Some((name, channel)) = name.and_then(|name| Some((name, database.channel(name).ok()?))) else {
             Command::CREATE_CH_FAIL.header(0, 0, cid, 0).write(self.reply());
             return Ok(());
         };
         let (kind, count) = (Dbr::new(Family::Plain, channel.kind()).code(), channel.count() as u32);
         // An old client has no extended header to take a larger count in.
         let count = if self.has_extended_headers() { count } else { count.min(0xFFFE) };
+        let alias = channel.is_aliased().then(|| Str::new(name.split(|&byte| byte == b'.').next().unwrap_or(name)));
         let open = OpenChannel { rights: channel.rights(database, &self.identity), channel, cid, is_lost: false };
         open.access_rights().write(self.reply());
         let sid = self.channels.insert(open) as u32;
+        self.aliases.extend(alias.map(|alias| (sid, alias)));
         Command::CREATE_CHAN.header(kind, count, cid, sid).write(self.output.bytes());
         Ok(())
     }
@@ -89,20 +96,22 @@ impl Session {
     }
 
     fn end_work(&mut self, sid: u32) {
+        self.aliases.remove(&sid);
         self.puts.cancel(sid);
         while let Some(subscribed) = self.subscriptions.pop(sid) {
             subscribed.end(&self.shared.database, &self.outbox);
         }
     }
 
-    /// Tells the client of each channel whose rights have changed, or whose record has gone.
+    /// Tells the client of each channel whose rights have changed, or whose record or alias has gone.
     #[cold]
     pub(super) fn recheck(&mut self) {
         let shared = self.shared.clone();
         let (database, mut lost) = (&shared.database, Vec::new());
         for (sid, open) in self.channels.iter_mut().filter(|(_, open)| !open.is_lost) {
             let sid = sid as u32;
-            if !open.channel.is_alive(database) {
+            let has_moved = |alias: &Str| database.name(alias).is_none_or(|name| name.record != open.channel.record());
+            if !open.channel.is_alive(database) || self.aliases.get(&sid).is_some_and(has_moved) {
                 open.is_lost = true;
                 lost.push((sid, open.cid));
                 continue;

@@ -5,6 +5,8 @@ mod reads;
 mod subscriptions;
 mod writes;
 
+use std::collections::BTreeMap;
+use std::fmt::Arguments;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -47,8 +49,8 @@ struct Close;
 type Outcome = Result<(), Close>;
 
 pub(crate) struct Session {
-    pub(crate) outbox: Arc<Outbox>,
     pub(crate) output: Output,
+    pub(crate) outbox: Arc<Outbox>,
     shared: Arc<Shared>,
     /// This circuit's place in the server's list, and what it says there.
     key: usize,
@@ -58,6 +60,8 @@ pub(crate) struct Session {
     framer: Framer,
     /// By the server's number for them, the sid.
     channels: Slab<OpenChannel>,
+    /// The names of those that were opened through an alias, by sid.
+    aliases: BTreeMap<u32, Str>,
     subscriptions: Subscriptions,
     puts: WaitingPuts,
 }
@@ -65,7 +69,7 @@ pub(crate) struct Session {
 impl Session {
     pub(crate) fn new(shared: Arc<Shared>, peer: SocketAddr) -> Self {
         let limits = &shared.config.limits;
-        let outbox = Arc::new(Outbox::new(limits.queued_bytes));
+        let outbox = Outbox::new(limits.queued_bytes, &shared.budget);
         outbox.send(|out| Command::VERSION.header(0, MINOR_VERSION, 0, 0).write(out));
         let info = CircuitInfo {
             peer,
@@ -80,13 +84,14 @@ impl Session {
         Self {
             outbox,
             output: Output::default(),
-            framer: Framer::new(limits.message_bytes),
+            framer: Framer::new(shared.largest_request),
             shared,
             key,
             info,
             is_info_stale: false,
             identity: Identity { user: Str::default(), host: Str::default(), address: Some(peer.ip()) },
             channels: Slab::new(),
+            aliases: BTreeMap::new(),
             subscriptions: Subscriptions::default(),
             puts: WaitingPuts::default(),
         }
@@ -94,6 +99,16 @@ impl Session {
 
     pub(crate) fn limits(&self) -> &Limits {
         &self.shared.config.limits
+    }
+
+    /// About the bytes that the client's channels, subscriptions and waiting puts take, here and in the engine.
+    pub(crate) fn footprint(&self) -> usize {
+        const CIRCUIT: usize = 2048;
+        const CHANNEL: usize = 192;
+        const SUBSCRIPTION: usize = 384;
+        // The table of channels doubles as it grows, and never shrinks.
+        let channels = self.channels.len().max(self.channels.capacity() / 2);
+        CIRCUIT + channels * CHANNEL + self.subscriptions.most() * SUBSCRIPTION + self.puts.footprint()
     }
 
     pub(crate) fn has_version(&self) -> bool {
@@ -110,6 +125,9 @@ impl Session {
         let progress = outbox::batch(input.len() >= BURST_BYTES, || {
             loop {
                 if self.outbox.take_recheck() {
+                    if self.outbox.closed_holding().is_some() {
+                        return Progress::Closed;
+                    }
                     self.recheck();
                 }
                 if requests == REQUESTS_PER_TURN || self.output.is_full() {
@@ -130,7 +148,9 @@ impl Session {
                         self.request(&message)
                     }
                     Ok(None) => return Progress::NeedsInput,
-                    Err(FrameError::TooLarge(header)) => self.too_large(&header, NO_CHANNEL),
+                    Err(FrameError::TooLarge(header)) => {
+                        self.too_large(&header, NO_CHANNEL, self.shared.largest_request)
+                    }
                     Err(FrameError::Misaligned(header)) => self.violation(&header, "the size is not a multiple of 8"),
                 };
                 requests += 1;
@@ -250,9 +270,9 @@ impl Session {
     }
 
     #[cold]
-    fn too_large(&self, request: &Header, cid: u32) -> Outcome {
+    fn too_large(&self, request: &Header, cid: u32, limit: usize) -> Outcome {
         self.count_refusal(Limit::MessageBytes);
-        let text = format!("the server's limit for one message is {} bytes", self.limits().message_bytes);
+        let text = format!("the server's limit for one message is {limit} bytes");
         self.error(request, cid, Status::TOLARGE, text.as_bytes());
         Ok(())
     }
@@ -265,17 +285,26 @@ impl Session {
 
     #[cold]
     fn close<T>(&self, request: &Header, reason: &str) -> Result<T, Close> {
-        let (CircuitInfo { peer, user, host, .. }, command) = (&self.info, request.command.0);
-        self.shared
-            .log
-            .warn(format_args!("closing the circuit of {user:?} at {host:?} ({peer}): command {command}: {reason}"));
+        self.warn(format_args!("command {}: {reason}", request.command.0));
         Err(Close)
+    }
+
+    /// Logs why the circuit is being closed.
+    #[cold]
+    pub(crate) fn warn(&self, reason: Arguments) {
+        let CircuitInfo { peer, user, host, .. } = &self.info;
+        self.shared.log.warn(format_args!("closing the circuit of {user:?} at {host:?} ({peer}): {reason}"));
     }
 }
 
 impl Drop for Session {
     fn drop(&mut self) {
-        self.puts = WaitingPuts::default();
+        if let Some(held) = self.outbox.closed_holding() {
+            let limit = self.shared.budget.usage().limit;
+            self.warn(format_args!("clients have reached the limit on memory of {limit} bytes, and it holds {held}"));
+        }
+        // These go first, since cancelling a subscription may have to wait for its record.
+        (self.puts, self.output) = Default::default();
         self.subscriptions.all().for_each(|subscribed| subscribed.stop(&self.shared.database));
         self.shared.circuits.lock().remove(self.key);
     }

@@ -50,9 +50,14 @@ impl Session {
             self.old_read(request, dbr);
         } else {
             let answer = self.answer(request, dbr);
-            self.output.answer(&answer.header(*request), &answer);
+            self.send_answer(&answer.header(*request), &answer);
         }
         Ok(())
+    }
+
+    fn send_answer(&mut self, header: &Header, answer: &Answer) {
+        self.output.answer(header, answer, || answer.charge(&self.outbox.account));
+        self.shared.budget.enforce();
     }
 
     fn answer(&self, request: &Header, dbr: Dbr) -> Answer {
@@ -78,7 +83,7 @@ impl Session {
             Value::String(text) if (header.kind, header.count) == (0, 1) => {
                 header.write_text(&text[..text.len().min(MAX_STRING)], self.output.bytes());
             }
-            _ => self.output.answer(&header, &answer),
+            _ => self.send_answer(&header, &answer),
         }
     }
 
@@ -96,7 +101,7 @@ impl Session {
         let open = &self.channels[request.p1 as usize];
         let size = dbr.size(if request.count == 0 { open.channel.count() as u32 } else { request.count });
         if size > self.limits().message_bytes.min(i32::MAX as usize) {
-            _ = self.too_large(request, open.cid);
+            _ = self.too_large(request, open.cid, self.limits().message_bytes);
         } else if !self.has_extended_headers() && request.is_extended(size) {
             self.error(request, open.cid, Status::ARRAY_CLIENT_16K, b"the client is too old for an array of this size");
         } else {

@@ -59,6 +59,7 @@ pub(super) struct Subscriptions {
     first: Vec<Option<Subscribed>>,
     others: BTreeMap<(u32, u32), Subscribed>,
     count: usize,
+    most: usize,
 }
 
 impl Subscriptions {
@@ -66,9 +67,15 @@ impl Subscriptions {
         self.count
     }
 
+    /// The most that there have been, which is what the tables keep room for.
+    pub(super) fn most(&self) -> usize {
+        self.most
+    }
+
     /// The channel must have no subscription with the same id.
     pub(super) fn add(&mut self, sid: u32, subscribed: Subscribed) -> &mut Subscribed {
         self.count += 1;
+        self.most = self.most.max(self.count);
         self.first.resize_with(self.first.len().max(sid as usize + 1), || None);
         match &mut self.first[sid as usize] {
             place @ None => place.insert(subscribed),

@@ -13,6 +13,8 @@ use crate::outbox::PutKey;
 
 /// The elements of an array that a trapped write shows.
 const TRAPPED_ELEMENTS: usize = 16;
+/// The same for a long string.
+const TRAPPED_BYTES: usize = 1024;
 
 /// The puts whose records have not finished. The engine keeps those for one record in line.
 #[derive(Default)]
@@ -23,6 +25,11 @@ pub(super) struct WaitingPuts {
 }
 
 impl WaitingPuts {
+    pub(super) fn footprint(&self) -> usize {
+        const PUT: usize = 384;
+        self.bytes + self.puts.len() * PUT
+    }
+
     #[inline]
     pub(super) fn remove(&mut self, key: &PutKey) {
         if let Some((_, size)) = self.puts.remove(key) {
@@ -64,6 +71,9 @@ impl Session {
         if !open.rights.write {
             return Err(Status::NOWTACCESS);
         }
+        if request.count > 1 && !self.can_decode(open, dbr, request.count, payload) {
+            return Err(Status::ALLOCMEM);
+        }
         let Ok(value) = &dbr.value(request.count, payload) else { return Err(Status::BADCOUNT) };
         if open.rights.trap {
             self.log_write(open, dbr, value);
@@ -99,6 +109,16 @@ impl Session {
             self.end_write(request, Status::NORMAL);
         }
         Ok(())
+    }
+
+    #[inline(never)]
+    fn can_decode(&self, open: &OpenChannel, dbr: Dbr, count: u32, payload: &[u8]) -> bool {
+        let count = (count as usize).min(payload.len());
+        ioc_memory::admit(dbr.kind().footprint(count)) || {
+            let record = open.channel.record_name(&self.shared.database);
+            self.shared.log.warn(format_args!("there is no memory for a put of {count} elements to `{record}`"));
+            false
+        }
     }
 
     #[inline]
@@ -139,14 +159,19 @@ impl Session {
             _ if is_label => Some(view.sample(Type::String).ok()?.value),
             _ => Some(view.native().value.clone()),
         });
+        let is_text = open.channel.is_long_string() && !matches!(dbr.family(), Family::PutAckt | Family::PutAcks);
+        let shown = |value: &Value| match is_text.then(|| value.chars_to_str()) {
+            Some(Ok(text)) => abridged(&text.into()),
+            _ => abridged(value),
+        };
         tracing::info!(
             target: "trapwrite",
             user = &*self.info.user.to_string(),
             host = &*self.info.host.to_string(),
             peer = %self.info.peer,
             channel = format!("{}.{}", open.channel.record_name(database), open.channel.field_name()),
-            old = old.ok().flatten().as_ref().map(abridged),
-            new = abridged(new),
+            old = old.ok().flatten().as_ref().map(shown),
+            new = shown(new),
             "put"
         );
     }
@@ -156,6 +181,9 @@ fn abridged(value: &Value) -> String {
     match value {
         Value::Array(array) if array.len() > TRAPPED_ELEMENTS => {
             format!("{} of {}", Value::from(array.slice(0, 1, TRAPPED_ELEMENTS)), array.len())
+        }
+        Value::String(text) if text.len() > TRAPPED_BYTES => {
+            format!("{}... of {} bytes", text.clone().truncated(TRAPPED_BYTES), text.len())
         }
         _ => value.to_string(),
     }

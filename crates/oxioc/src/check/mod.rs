@@ -7,8 +7,8 @@ use std::collections::{HashMap, HashSet};
 use std::io::{Write, stderr, stdout};
 
 use db_value::Str;
-use ioc_files::Token;
 use ioc_files::db::Item;
+use ioc_files::{Diagnostic, Token};
 use record_engine::Database;
 use serde_json::json;
 
@@ -52,11 +52,18 @@ impl Ioc {
     /// Reports what is likely wrong, sums up, and returns the status to exit with.
     pub(crate) fn finish_check(&mut self) -> i32 {
         if self.is_loading() {
+            let has_flags =
+                self.options.steps.iter().any(|(flag, _)| flag.loads_records()) || !self.embedded.is_empty();
+            if self.options.script.is_some() && !has_flags && !self.db.records().is_empty() {
+                let warning = Diagnostic::warning("the script loads records, but never calls iocInit");
+                self.console.report(warning.help("nothing is served until it is called"));
+            }
             self.build().unwrap_or_else(|error| self.report(error));
         }
         let notes = self.notes.take().unwrap_or_default();
         self.review(&self.db.clone(), &notes);
 
+        errlog::STDERR.drain();
         let (errors, warnings) = (self.console.errors, self.console.warnings);
         _ = match &self.console.form {
             Form::Kept(all) => {

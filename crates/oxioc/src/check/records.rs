@@ -18,7 +18,8 @@ pub(super) fn review(db: &Database, notes: &Notes, rules: Option<&acf::File>) ->
     };
     let mut posted = Some(notes.posted.clone());
     each(&mut |record| note_posts(record, &mut posted));
-    let routines = [db.routine_names(), db.declared_functions()].concat();
+    let routines = db.routine_names().into_iter().chain(db.declared_functions()).collect();
+    let groups = rules.map(|rules| rules.asgs.iter().map(|asg| Str::new(&asg.name.text)).collect());
     let (links, mut faults) = (Links::new(db), Vec::new());
     each(&mut |record| {
         let Some(written) = notes.records.get(&record.name()) else { return };
@@ -27,7 +28,7 @@ pub(super) fn review(db: &Database, notes: &Notes, rules: Option<&acf::File>) ->
         faults.extend(drive_limits_crossed(record, written));
         faults.extend(posted.as_ref().and_then(|posted| event_never_posted(record, written, posted)));
         faults.extend(["INAM", "SNAM"].iter().filter_map(|field| unknown_routine(record, written, field, &routines)));
-        faults.extend(rules.and_then(|rules| unknown_group(written, rules)));
+        faults.extend(groups.as_ref().and_then(|groups| unknown_group(written, groups)));
         faults.extend(record.links().iter().filter_map(|link| links.review(link, written.get(link.field)?)));
     });
     faults
@@ -76,22 +77,21 @@ fn event_never_posted(record: &Record, written: &Written, posted: &HashSet<Str>)
     let at = written.get("EVNT").filter(|_| record.labelled("SCAN") == Ok(Value::from("Event")))?;
     event_name(&at.text).filter(|event| !posted.contains(event))?;
     let warning = at.warning(format!("no record or script posts the event `{at}`"));
-    Some(warning.suggest(&at.to_string(), texts(posted)))
+    Some(warning.suggest_among(&at.to_string(), texts(posted)))
 }
 
-fn unknown_routine(record: &Record, written: &Written, field: &str, routines: &[Str]) -> Option<Diagnostic> {
+fn unknown_routine(record: &Record, written: &Written, field: &str, routines: &HashSet<Str>) -> Option<Diagnostic> {
     let at = written.get(field).filter(|name| !name.text.is_empty() && record.value(field).is_ok())?;
     let warning = at
         .warning(format!("there is no routine `{at}`"))
         .help("load it, and declare it with `function` in a .dbd file");
-    routines.iter().all(|known| **known != *at.text).then(|| warning.suggest(&at.to_string(), texts(routines)))
+    (!routines.contains(&at.text[..])).then(|| warning.suggest_among(&at.to_string(), texts(routines)))
 }
 
-fn unknown_group(written: &Written, rules: &acf::File) -> Option<Diagnostic> {
+fn unknown_group(written: &Written, groups: &HashSet<Str>) -> Option<Diagnostic> {
     let at = written.get("ASG").filter(|name| !matches!(&name.text[..], b"" | b"DEFAULT"))?;
     let warning = at.warning(format!("the access rules have no ASG `{at}`, so DEFAULT applies"));
-    let names = rules.asgs.iter().filter_map(|asg| str::from_utf8(&asg.name.text).ok());
-    rules.asgs.iter().all(|asg| asg.name.text != at.text).then(|| warning.suggest(&at.to_string(), names))
+    (!groups.contains(&at.text[..])).then(|| warning.suggest_among(&at.to_string(), texts(groups)))
 }
 
 fn texts<'a>(names: impl IntoIterator<Item = &'a Str>) -> impl Iterator<Item = &'a str> {

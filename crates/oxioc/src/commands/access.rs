@@ -8,7 +8,7 @@ use ioc_files::Token;
 use ioc_files::acf::{File, Group};
 use record_engine::Identity;
 
-use crate::shell::matches;
+use crate::shell::{matches, shown};
 use crate::{Call, Command};
 
 pub(super) fn commands() -> Vec<Command> {
@@ -44,21 +44,21 @@ fn file(call: &Call<'_>) -> Result<File> {
 }
 
 fn joined(names: &[Token]) -> String {
-    names.iter().map(Token::to_string).collect::<Vec<_>>().join(",")
+    names.iter().map(shown).collect::<Vec<_>>().join(",")
 }
 
 fn groups(call: &mut Call<'_>, kind: &str, groups: &[Group]) -> Result<()> {
     let pattern = call.bytes(0);
     let mut fitting = groups.iter().filter(|group| matches(pattern, &group.name.text));
-    Ok(fitting.try_for_each(|group| writeln!(call, "{kind}({}) {{{}}}", group.name, joined(&group.members)))?)
+    Ok(fitting.try_for_each(|group| writeln!(call, "{kind}({}) {{{}}}", shown(&group.name), joined(&group.members)))?)
 }
 
 fn rules(call: &mut Call<'_>) -> Result<()> {
     let pattern = call.bytes(0);
     for asg in file(call)?.asgs.iter().filter(|asg| matches(pattern, &asg.name.text)) {
-        writeln!(call, "ASG({}) {{", asg.name)?;
+        writeln!(call, "ASG({}) {{", shown(&asg.name))?;
         for (index, channel) in &asg.inputs {
-            writeln!(call, "\tINP{}({channel})", char::from(b'A' + *index as u8))?;
+            writeln!(call, "\tINP{}({})", char::from(b'A' + *index as u8), shown(channel))?;
         }
         for rule in &asg.rules {
             let lists = [("UAG", &rule.uags), ("HAG", &rule.hags)].into_iter().filter(|(_, names)| !names.is_empty());

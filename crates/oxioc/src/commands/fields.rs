@@ -11,6 +11,7 @@ use record_engine::{Channel, Record, event_name, field_names, local_time};
 
 use super::layout::{Columns, plain, typed};
 use super::lookup::with;
+use crate::shell::shown;
 use crate::{Call, Command};
 
 pub(super) fn commands() -> Vec<Command> {
@@ -49,7 +50,7 @@ pub(super) fn commands() -> Vec<Command> {
         Command::new("dbStateShowAll", "Prints every named flag.", |call| {
             let mut states = call.ioc.db.states();
             states.sort_by(|(a, _), (b, _)| a[..].cmp(b));
-            Ok(states.iter().try_for_each(|(name, is_set)| writeln!(call, "'{name}' : {}", truth(*is_set)))?)
+            Ok(states.iter().try_for_each(|(name, is_set)| writeln!(call, "'{}' : {}", shown(name), truth(*is_set)))?)
         }),
     ]
 }
@@ -85,7 +86,7 @@ fn dbtpn(call: &mut Call<'_>) -> Result<()> {
     let (db, name, (sender, receiver)) = (&call.ioc.db, channel.record_name(&call.ioc.db), mpsc::channel());
     let done = move |result: Result<(), record_engine::Error>| {
         let outcome = result.map_or_else(|error| error.to_string(), |()| "success".into());
-        if let Err(late) = sender.send(format!("dbtpnCallback: {outcome} record={name}")) {
+        if let Err(late) = sender.send(format!("dbtpnCallback: {outcome} record={}", shown(name))) {
             tracing::info!("{}", late.0);
         }
     };

@@ -4,6 +4,8 @@ use std::fmt;
 
 use db_value::{Str, Type, Value, format_exponent};
 
+use crate::shell::shown;
+
 const LINE: usize = 80;
 
 /// Items that each start at a tab stop, on lines of 80 columns.
@@ -19,7 +21,7 @@ impl Columns {
     }
 
     pub(super) fn and(mut self, item: impl fmt::Display) -> Columns {
-        let item = item.to_string();
+        let item = shown(item);
         let length = item.chars().count();
         if self.column > 0 && self.column + length > LINE {
             self.text.push('\n');

@@ -31,8 +31,8 @@ impl Call<'_> {
         let not_found = self.error(index, format!("PV '{text}' not found"));
         let (name, field) = text.split_once('.').unwrap_or((&text, ""));
         let Some(found) = db.name(self.bytes(index).split(|&byte| byte == b'.').next().unwrap_or_default()) else {
-            let names = db.names();
-            bail!(not_found.suggest(name, names.iter().filter_map(|name| str::from_utf8(&name.text).ok())));
+            let names = std::iter::once_with(|| db.names()).flatten().map(|name| name.text.to_string());
+            bail!(not_found.suggest_among(name, names));
         };
         if !db.has(self.bytes(index)) {
             bail!(not_found.suggest(field, field_names(found.record_type)));

@@ -3,13 +3,13 @@
 use std::collections::HashSet;
 use std::io::Write;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use db_value::{Events, Str, Value};
 use record_engine::{Record, RecordId};
 
 use super::lookup::{gather, with};
 use crate::console::counted;
-use crate::shell::matches;
+use crate::shell::{matches, shown};
 use crate::{Call, Command};
 
 const PRIORITIES: [&str; 3] = ["Low", "Medium", "High"];
@@ -56,7 +56,7 @@ fn scanppl(call: &mut Call<'_>) -> Result<()> {
 fn scanpel(call: &mut Call<'_>) -> Result<()> {
     for (event, lists) in call.ioc.db.events() {
         if matches(call.bytes(0), &event) {
-            writeln!(call, "Event \"{event}\"")?;
+            call.line(&[b"Event \"", &event, b"\""]);
             PRIORITIES
                 .iter()
                 .zip(lists)
@@ -116,7 +116,7 @@ fn dbcar(call: &mut Call<'_>) -> Result<()> {
             (total, connected) = (total + 1, connected + usize::from(link.is_connected));
             if level > i64::from(link.is_connected) {
                 let arrow = if link.is_connected { "==>" } else { "-->" };
-                writeln!(call, "{:>28}.{:4} {arrow} {}", name.to_string(), link.field, link.target)?;
+                writeln!(call, "{:>28}.{:4} {arrow} {}", shown(&name), link.field, shown(link.target))?;
             }
         }
     }
@@ -143,7 +143,7 @@ fn dblsr(call: &mut Call<'_>) -> Result<()> {
         for (_, name, links) in members.iter().filter(|_| level > 0) {
             call.line(&[name]);
             for link in links.iter().filter(|link| level > 1 && link.kind == "DB_LINK") {
-                writeln!(call, "\t{}\t{}", link.field, link.text)?;
+                writeln!(call, "\t{}\t{}", link.field, shown(&link.text))?;
             }
         }
     }
@@ -151,8 +151,8 @@ fn dblsr(call: &mut Call<'_>) -> Result<()> {
 }
 
 fn casr(call: &mut Call<'_>) -> Result<()> {
-    let (server, level) = (call.ioc.server()?, call.integer(0)?);
-    let (circuits, port, config) = (server.circuits(), server.port(), server.config().clone());
+    let server = call.ioc.server()?.context("there is no server, as EPICS_IOC_IGNORE_SERVERS asks")?.clone();
+    let (circuits, port, config, level) = (server.circuits(), server.port(), server.config(), call.integer(0)?);
     let clients = if circuits.is_empty() { "No clients".into() } else { counted(circuits.len(), "client") };
     writeln!(call, "Channel Access Server V4.13\n{clients} connected.")?;
     if level == 0 {
@@ -168,5 +168,5 @@ fn casr(call: &mut Call<'_>) -> Result<()> {
         writeln!(call, "\tUser '{user}', V4.{version}, Priority = {priority}, {channels}, {subscriptions}")?;
     }
     config.interfaces.iter().try_for_each(|address| writeln!(call, "CAS-TCP server on {address}:{port}"))?;
-    Ok(config.beacon_addresses.iter().try_for_each(|address| writeln!(call, "Sending CAS-beacons to {address}"))?)
+    Ok(server.beacon_addresses().iter().try_for_each(|address| writeln!(call, "Sending CAS-beacons to {address}"))?)
 }

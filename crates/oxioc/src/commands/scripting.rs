@@ -8,10 +8,11 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use db_value::Timestamp;
-use record_engine::local_time;
+use ioc_files::script;
+use record_engine::{local_time, set_time_zone};
 
 use super::layout::Columns;
-use crate::shell::{Flow, matches};
+use crate::shell::{Flow, matches, shown};
 use crate::{Call, Command, environment};
 
 pub(super) fn commands() -> Vec<Command> {
@@ -27,8 +28,8 @@ pub(super) fn commands() -> Vec<Command> {
         .checked(),
         Command::new("iocshRun COMMAND [MACROS]", "Runs a command with these macros.", run).checked(),
         Command::new("iocshCmd COMMAND", "Runs a command.", run).checked(),
-        Command::new("echo [TEXT]", "Prints a line. `\\n` and `\\t` are translated.", |call| {
-            Ok(writeln!(call, "{}", call.text(0).replace("\\n", "\n").replace("\\t", "\t"))?)
+        Command::new("echo [TEXT]", "Prints a line. C's escapes, such as `\\n`, are translated.", |call| {
+            Ok(call.write_all(&[&script::unescape(call.bytes(0))[..], b"\n"].concat())?)
         }),
         Command::new("errlog TEXT", "Writes a line to the log.", |call| {
             tracing::info!("{}", call.text(0));
@@ -37,12 +38,15 @@ pub(super) fn commands() -> Vec<Command> {
         Command::new("date [FORMAT]", "Prints the local time, in a format of `strftime`.", date),
         Command::new("cd DIRECTORY", "Changes the working directory.", cd).checked(),
         Command::new("pwd", "Prints the working directory.", |call| {
-            Ok(writeln!(call, "{}", std::env::current_dir()?.display())?)
+            Ok(writeln!(call, "{}", shown(std::env::current_dir()?.display()))?)
         }),
         Command::new("system LINE", "Runs a line in `/bin/sh` and waits for it.", system),
         Command::new("epicsThreadSleep SECONDS", "Waits.", |call| seconds(call, 0).map(std::thread::sleep)),
         Command::new("epicsEnvSet NAME VALUE", "Sets an environment variable.", set_variable).checked(),
         Command::new("epicsEnvUnset NAME", "Removes an environment variable.", |call| {
+            if call.bytes(0) == b"TZ" {
+                set_time_zone(None)?;
+            }
             call.ioc.set_variable(call.bytes(0), None);
             Ok(())
         })
@@ -105,7 +109,7 @@ fn date(call: &mut Call<'_>) -> Result<()> {
 
 fn cd(call: &mut Call<'_>) -> Result<()> {
     let refusal = |error| call.error(0, format!("cannot change to `{}`: {error}", call.text(0)));
-    std::env::set_current_dir(call.path(0)).map_err(refusal)?;
+    ioc_files::change_directory(call.path(0)).map_err(refusal)?;
     call.ioc.set_variable(b"PWD", Some(std::env::current_dir()?.as_os_str().as_bytes()));
     Ok(())
 }
@@ -115,6 +119,7 @@ fn system(call: &mut Call<'_>) -> Result<()> {
         Some(file) => file.try_clone().map(Stdio::from),
         None => Ok(Stdio::inherit()),
     };
+    [&errlog::STDOUT, &errlog::STDERR].iter().for_each(|stream| stream.settle());
     let variables = call.ioc.shell.macros.environment();
     let status = process::Command::new("/bin/sh")
         .arg("-c")
@@ -132,8 +137,11 @@ fn system(call: &mut Call<'_>) -> Result<()> {
 fn set_variable(call: &mut Call<'_>) -> Result<()> {
     let name = call.bytes(0);
     ensure!(!name.is_empty() && !name.contains(&b'='), call.error(0, "a variable needs a name, with no `=` in it"));
-    if let Some(warning) = environment::misspelt(name) {
-        call.ioc.console.report(warning.at(call.location(0)));
+    let too_late = environment::too_late(name).filter(|_| !call.ioc.is_loading());
+    environment::unheeded(name, call.bytes(1)).or(too_late).into_iter().for_each(|warning| call.report(0, warning));
+    if name == b"TZ" {
+        set_time_zone(Some(&call.text(1)))
+            .unwrap_or_else(|cause| call.warn(1, format!("{cause}: local time is as it was")));
     }
     call.ioc.set_variable(name, Some(call.bytes(1)));
     Ok(())

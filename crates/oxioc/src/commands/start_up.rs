@@ -6,6 +6,7 @@ use anyhow::{Result, ensure};
 use ioc_files::Source;
 
 use crate::load::{Kind, Load};
+use crate::shell::shown;
 use crate::{Call, Command};
 
 pub(super) fn commands() -> Vec<Command> {
@@ -38,7 +39,7 @@ pub(super) fn commands() -> Vec<Command> {
     let others = [
         Command::new("iocPause", "Stops scanning, and disconnects clients.", |call| call.ioc.pause()),
         Command::new("dbShowLoads", "Lists the files that were loaded, with their macros.", |call| {
-            Ok(call.ioc.loads.clone().iter().try_for_each(|load| writeln!(call, "{load}"))?)
+            Ok(call.ioc.loads.clone().iter().try_for_each(|load| writeln!(call, "{}", shown(load)))?)
         }),
     ];
     checked.into_iter().map(Command::checked).chain(others).collect()

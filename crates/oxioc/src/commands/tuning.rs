@@ -1,101 +1,157 @@
-//! Base's settings. Most tune what oxioc does not have, and are accepted so that scripts run unchanged.
+//! Base's settings: its variables, and the commands that tune what oxioc does not have.
 
 use std::collections::BTreeMap;
 use std::io::Write;
 
 use anyhow::{Result, ensure};
+use record_engine::LoadRules;
 
+use crate::environment::NO_LOG_SERVER;
 use crate::shell::matches;
 use crate::{Call, Command};
 
-const WITHOUT_EFFECT: [&str; 16] = [
-    "callbackParallelThreads [COUNT] [PRIORITY]",
+/// They ask for larger queues and tables, and those of oxioc grow as they are needed.
+const NOT_NEEDED: [&str; 5] = [
     "callbackSetQueueSize [SIZE]",
     "dbPvdTableSize [SIZE]",
-    "eltc [ON]",
-    "epicsThreadResume [THREAD...]",
     "errlogInit [SIZE]",
     "errlogInit2 [SIZE] [LENGTH]",
-    "errlogSetSevToLog [SEVERITY]",
-    "installLastResortEventProvider",
-    "iocLogInit",
-    "iocLogPrefix [PREFIX]",
-    "iocLogShow [LEVEL]",
     "scanOnceSetQueueSize [SIZE]",
-    "setIocLogDisable [ON]",
-    "ClockTime_Init [ON]",
-    "ClockTime_Shutdown",
 ];
+
+const ONE_CALLBACK: &str = "a priority has one thread, and more only while that one is blocked";
+const SYSTEM_CLOCK: &str = "time comes from the system's clock";
+const LOG_FLAG: &str = "`--log` says what is logged";
+
+const WITHOUT_EFFECT: [(&str, &str); 11] = [
+    ("callbackParallelThreads [COUNT] [PRIORITY]", ONE_CALLBACK),
+    ("eltc [ON]", LOG_FLAG),
+    ("epicsThreadResume [THREAD...]", "no thread is ever suspended"),
+    ("errlogSetSevToLog [SEVERITY]", LOG_FLAG),
+    ("installLastResortEventProvider", SYSTEM_CLOCK),
+    ("iocLogInit", NO_LOG_SERVER),
+    ("iocLogPrefix [PREFIX]", NO_LOG_SERVER),
+    ("iocLogShow [LEVEL]", NO_LOG_SERVER),
+    ("setIocLogDisable [ON]", NO_LOG_SERVER),
+    ("ClockTime_Init [ON]", SYSTEM_CLOCK),
+    ("ClockTime_Shutdown", SYSTEM_CLOCK),
+];
+
+/// What setting a variable does.
+#[derive(Clone, Copy)]
+enum Effect {
+    /// Whatever needs it reads it from [`Variables`].
+    Read,
+    /// It is the precision of this record type's delays.
+    DelayPrecision(&'static str),
+    /// It is the upper control limit of this record type's delays.
+    DelayLimit(&'static str),
+    /// Nothing, for this reason.
+    None(&'static str),
+}
 
 /// Base's variables and their defaults.
-const VARIABLES: [(&str, f64); 24] = [
-    ("CASDEBUG", 0.0),
-    ("asCaDebug", 0.0),
-    ("asCheckClientIP", 0.0),
-    ("atExitDebug", 0.0),
-    ("boHIGHlimit", 1e5),
-    ("boHIGHprecision", 2.0),
-    ("calcoutODLYlimit", 1e5),
-    ("calcoutODLYprecision", 2.0),
-    ("callbackParallelThreadsDefault", 2.0),
-    ("dbAccessDebugPUTF", 0.0),
-    ("dbBptNotMonotonic", 0.0),
-    ("dbConvertStrict", 0.0),
-    ("dbJLinkDebug", 0.0),
-    ("dbQuietMacroWarnings", 0.0),
-    ("dbRecordsAbcSorted", 0.0),
-    ("dbRecordsOnceOnly", 0.0),
-    ("dbTemplateMaxVars", 100.0),
-    ("dbThreadRealtimeLock", 1.0),
-    ("freeListBypass", 0.0),
-    ("histogramSDELprecision", 2.0),
-    ("lnkDebug_debug", 0.0),
-    ("logClientDebug", 0.0),
-    ("seqDLYlimit", 1e5),
-    ("seqDLYprecision", 2.0),
+const VARIABLES: [(&str, f64, Effect); 24] = [
+    ("CASDEBUG", 0.0, Effect::None(LOG_FLAG)),
+    ("asCaDebug", 0.0, Effect::None(LOG_FLAG)),
+    ("asCheckClientIP", 0.0, Effect::Read),
+    ("atExitDebug", 0.0, Effect::None(LOG_FLAG)),
+    ("boHIGHlimit", 1e5, Effect::DelayLimit("bo")),
+    ("boHIGHprecision", 2.0, Effect::DelayPrecision("bo")),
+    ("calcoutODLYlimit", 1e5, Effect::DelayLimit("calcout")),
+    ("calcoutODLYprecision", 2.0, Effect::DelayPrecision("calcout")),
+    ("callbackParallelThreadsDefault", 2.0, Effect::None(ONE_CALLBACK)),
+    ("dbAccessDebugPUTF", 0.0, Effect::None("TPRO traces processing, but not PUTF")),
+    ("dbBptNotMonotonic", 0.0, Effect::Read),
+    ("dbConvertStrict", 0.0, Effect::Read),
+    ("dbJLinkDebug", 0.0, Effect::None(LOG_FLAG)),
+    ("dbQuietMacroWarnings", 0.0, Effect::None("an undefined macro is reported once, and never in a comment")),
+    ("dbRecordsAbcSorted", 0.0, Effect::Read),
+    ("dbRecordsOnceOnly", 0.0, Effect::Read),
+    ("dbTemplateMaxVars", 100.0, Effect::Read),
+    ("dbThreadRealtimeLock", 1.0, Effect::None("memory is never locked")),
+    ("freeListBypass", 0.0, Effect::None("there are no free lists")),
+    ("histogramSDELprecision", 2.0, Effect::DelayPrecision("histogram")),
+    ("lnkDebug_debug", 0.0, Effect::None(LOG_FLAG)),
+    ("logClientDebug", 0.0, Effect::None(NO_LOG_SERVER)),
+    ("seqDLYlimit", 1e5, Effect::DelayLimit("seq")),
+    ("seqDLYprecision", 2.0, Effect::DelayPrecision("seq")),
 ];
 
+struct Variable {
+    default: f64,
+    given: Option<f64>,
+    effect: Effect,
+}
+
 /// What `var` shows and sets.
-pub(crate) struct Variables(BTreeMap<String, f64>);
+pub(crate) struct Variables(BTreeMap<String, Variable>);
 
 impl Variables {
     pub(crate) fn new() -> Variables {
-        Variables(VARIABLES.into_iter().map(|(name, value)| (name.to_owned(), value)).collect())
+        let all = VARIABLES.map(|(name, default, effect)| (name.to_owned(), Variable { default, given: None, effect }));
+        Variables(all.into())
     }
 
     /// Adds a variable that a `.dbd` file declares.
     pub(crate) fn declare(&mut self, name: String) {
-        self.0.entry(name).or_default();
+        let effect = Effect::None("the variables of C code cannot be reached");
+        self.0.entry(name).or_insert(Variable { default: 0.0, given: None, effect });
+    }
+
+    /// The value that a script has given a variable.
+    pub(crate) fn given(&self, name: &str) -> Option<f64> {
+        self.0.get(name)?.given
     }
 
     pub(crate) fn is_set(&self, name: &str) -> bool {
-        self.0.get(name).is_some_and(|&value| value != 0.0)
+        self.given(name).is_some_and(|value| value != 0.0)
+    }
+
+    pub(crate) fn load_rules(&self) -> LoadRules {
+        let mut rules = LoadRules::default();
+        rules.records_once_only = self.is_set("dbRecordsOnceOnly");
+        rules.records_abc_sorted = self.is_set("dbRecordsAbcSorted");
+        rules.convert_strict = self.is_set("dbConvertStrict");
+        rules.bpt_not_monotonic = self.is_set("dbBptNotMonotonic");
+        rules
     }
 }
 
 pub(super) fn commands() -> Vec<Command> {
-    let help = "Shows or sets a variable. Those other than `asCheckClientIP` have no effect.";
-    let accepted = WITHOUT_EFFECT.map(|usage| Command::new(usage, "Accepted, and has no effect.", |_| Ok(())));
-    [Command::new("var [NAME] [VALUE]", help, var).checked()].into_iter().chain(accepted).collect()
+    let not_needed = NOT_NEEDED.map(Command::not_needed);
+    let without_effect = WITHOUT_EFFECT.map(|(usage, why)| Command::without_effect(usage, why));
+    let var = Command::new("var [NAME] [VALUE]", "Shows or sets a variable.", var).checked();
+    [var].into_iter().chain(not_needed).chain(without_effect).collect()
 }
 
 fn var(call: &mut Call<'_>) -> Result<()> {
-    let (name, variables) = (call.text(0), &call.ioc.variables.0);
-    let unknown =
-        call.error(0, format!("unknown variable `{name}`")).suggest(&name, variables.keys().map(String::as_str));
+    let name = call.text(0);
+    let unknown = |call: &Call<'_>| {
+        call.error(0, format!("unknown variable `{name}`")).suggest_among(&name, call.ioc.variables.0.keys())
+    };
     if call.arguments.len() < 2 {
-        let mut fitting = variables.clone();
-        fitting.retain(|known, _| matches(name.as_bytes(), known.as_bytes()));
-        ensure!(!fitting.is_empty(), unknown);
+        let fitting = call.ioc.variables.0.iter().filter(|(known, _)| matches(name.as_bytes(), known.as_bytes()));
+        let fitting: Vec<_> =
+            fitting.map(|(name, known)| (name.clone(), known.given.unwrap_or(known.default))).collect();
+        ensure!(!fitting.is_empty(), unknown(call));
         for (name, value) in fitting {
             let kind = if name.ends_with("limit") || value.fract() != 0.0 { "double" } else { "int" };
             writeln!(call, "{kind} {name} = {value}")?;
         }
-    } else if variables.contains_key(&*name) {
-        let value = call.number(1)?;
-        call.ioc.variables.0.insert(name.into_owned(), value);
-    } else {
-        call.ioc.skip_if_simulating(format!("variable `{name}`"), unknown)?;
+        return Ok(());
+    }
+    if !call.ioc.variables.0.contains_key(&*name) {
+        return call.ioc.skip_if_simulating(format!("variable `{name}`"), unknown(call));
+    }
+    let value = call.number(1)?;
+    let Some(variable) = call.ioc.variables.0.get_mut(&*name) else { return Ok(()) };
+    variable.given = Some(value);
+    match variable.effect {
+        Effect::Read => {}
+        Effect::DelayPrecision(record_type) => call.ioc.db.set_delay_precision(record_type, value as i16),
+        Effect::DelayLimit(record_type) => call.ioc.db.set_delay_limit(record_type, value),
+        Effect::None(why) => call.warn(0, format!("`{name}` has no effect: {why}")),
     }
     Ok(())
 }

@@ -68,7 +68,7 @@ async fn answer<Body>(
     let is_read = [Method::GET, Method::HEAD].contains(request.method());
     let (code, body) = match request.uri().path() {
         _ if !is_read => (StatusCode::METHOD_NOT_ALLOWED, "these pages can only be read\n".into()),
-        "/healthz" => verdict(status.health()),
+        "/healthz" => verdict(status.health().await),
         "/readyz" => verdict(status.readiness()),
         "/metrics" => {
             // One count runs at a time, however many ask, and not on the thread that answers health checks.

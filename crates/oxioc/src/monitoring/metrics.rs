@@ -3,19 +3,22 @@
 use std::fmt::{Display, Write};
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use ca_server::Statistics;
+use ca_server::Server;
 use record_engine::{Census, Database, PeriodReport};
 
 use super::{Reloads, Status};
+use crate::shell::shown;
 
 pub(super) fn page(status: &Status, census: &mut Census) -> String {
     let mut page = Page::default();
     page.one("ready", "Whether clients are served.", u8::from(status.readiness().is_ok()));
     if let Some(server) = status.server.get() {
-        page.server(&server.statistics());
+        server.iter().for_each(|server| page.server(server));
         page.records(&status.db, census);
         page.scans(status.db.periods());
         page.reloads(*status.reloads.lock());
+        let dropped = [("stdout", errlog::STDOUT.dropped()), ("stderr", errlog::STDERR.dropped())];
+        page.each("log_dropped_total", "Lines dropped because nobody read them.", "stream", dropped);
         page.saves(&status.autosave.status());
     }
     page.0
@@ -25,7 +28,8 @@ pub(super) fn page(status: &Status, census: &mut Census) -> String {
 struct Page(String);
 
 impl Page {
-    fn server(&mut self, server: &Statistics) {
+    fn server(&mut self, server: &Server) {
+        let (memory, server) = (server.memory().usage(), server.statistics());
         self.one("circuits", "Open Channel Access circuits.", server.circuits);
         self.one("channels", "Open channels.", server.channels);
         self.one("subscriptions", "Subscriptions.", server.subscriptions);
@@ -34,7 +38,10 @@ impl Page {
         self.one("updates_sent_total", "Updates sent.", server.updates_sent);
         self.one("updates_merged_total", "Updates replaced by a newer one before being sent.", server.updates_merged);
         let refusals = server.refusals.iter().map(|(limit, count)| (limit.name(), count));
+        let refusals = refusals.chain([("memory", &memory.closed)]);
         self.each("refusals_total", "Refusals at each of the server's limits.", "limit", refusals);
+        self.one("client_memory_bytes", "Memory that clients make the server hold.", memory.used);
+        self.one("client_memory_limit_bytes", "The budget for that memory.", memory.limit);
     }
 
     fn records(&mut self, db: &Database, census: &mut Census) {
@@ -90,7 +97,8 @@ impl Page {
     ) {
         self.describe(name, help);
         for (which, value) in all {
-            let which = which.to_string().replace('\\', r"\\").replace('"', "\\\"").replace('\n', r"\n");
+            let escape = |line| shown(line).replace('\\', r"\\").replace('"', "\\\"");
+            let which = which.to_string().split('\n').map(escape).collect::<Vec<_>>().join(r"\n");
             _ = writeln!(self.0, "oxioc_{name}{{{label}=\"{which}\"}} {value}");
         }
     }

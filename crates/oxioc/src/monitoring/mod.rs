@@ -15,15 +15,19 @@ use ca_server::Server;
 use parking_lot::Mutex;
 use record_engine::Database;
 
-/// A scan whose pass is this late is stuck.
+use crate::shell::shown;
+
+/// A scan whose pass is this late is stuck, and so is whatever has waited this long for a record.
 const STUCK: Duration = Duration::from_secs(10);
+/// How long a health check waits for the server's threads to show that they run.
+const PROBE_PATIENCE: Duration = Duration::from_secs(3);
 
 /// All of this can be read while the shell, a reload or a routine is stuck.
 pub(crate) struct Status {
     db: Database,
     autosave: Autosave,
     /// Set when start-up is over.
-    server: OnceLock<Arc<Server>>,
+    server: OnceLock<Option<Arc<Server>>>,
     reloads: Mutex<Reloads>,
 }
 
@@ -45,8 +49,8 @@ impl Status {
         })
     }
 
-    pub(crate) fn note_ready(&self, server: &Arc<Server>) {
-        self.server.get_or_init(|| server.clone());
+    pub(crate) fn note_ready(&self, server: Option<&Arc<Server>>) {
+        self.server.get_or_init(|| server.cloned());
         notify_systemd().unwrap_or_else(|error| tracing::warn!("cannot tell systemd that the IOC is ready: {error}"));
     }
 
@@ -63,13 +67,20 @@ impl Status {
     }
 
     /// Why the IOC needs a restart, if it does.
-    fn health(&self) -> Result<(), String> {
-        let mut periods = self.server.get().into_iter().flat_map(|_| self.db.periods());
-        match periods.find(|period| period.overdue > STUCK && !period.records.is_empty()) {
-            Some(period) => {
-                Err(format!("the `{}` scan is stuck, and {} s late", period.name, period.overdue.as_secs()))
+    async fn health(&self) -> Result<(), String> {
+        let Some(server) = self.server.get() else { return Ok(()) };
+        let mut periods = self.db.periods().into_iter();
+        if let Some(period) = periods.find(|period| period.overdue > STUCK && !period.records.is_empty()) {
+            return Err(format!("the `{}` scan is stuck, and {} s late", shown(period.name), period.overdue.as_secs()));
+        }
+        match (self.db.longest_wait(), server) {
+            (wait, _) if wait > STUCK => {
+                Err(format!("a record is held up, and has been waited for {} s", wait.as_secs()))
             }
-            None => Ok(()),
+            (_, Some(server)) if !server.is_responsive(PROBE_PATIENCE).await => {
+                Err("the server does not answer".into())
+            }
+            _ => Ok(()),
         }
     }
 }

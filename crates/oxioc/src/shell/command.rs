@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::ffi::OsStr;
+use std::fmt::Display;
 use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -41,6 +42,20 @@ impl Command {
     #[must_use]
     pub fn checked(self) -> Command {
         Command { checked: true, ..self }
+    }
+
+    /// A command of Base or a module that asks for what oxioc does anyway.
+    pub(crate) fn not_needed(usage: &'static str) -> Command {
+        Command::new(usage, "Accepted, and has no effect.", |_| Ok(()))
+    }
+
+    /// A command of Base or a module that asks for what oxioc does not do, and `why` it does not.
+    pub(crate) fn without_effect(usage: &'static str, why: &'static str) -> Command {
+        let warn = move |call: &mut Call<'_>| {
+            call.warn(usize::MAX, format!("`{}` has no effect: {why}", call.name));
+            Ok(())
+        };
+        Command::new(usage, "Has no effect, and warns of that.", warn).checked()
     }
 
     pub(crate) fn name(&self) -> &'static str {
@@ -106,11 +121,26 @@ impl<'a> Call<'a> {
         Diagnostic::error(message).at(self.location(index))
     }
 
-    /// Prints a line whose parts need not be UTF-8.
+    /// Reports a warning that points at an argument, or at the command if there is no such argument.
+    pub(crate) fn warn(&mut self, index: usize, message: impl Into<String>) {
+        self.report(index, Diagnostic::warning(message));
+    }
+
+    pub(crate) fn report(&mut self, index: usize, fault: Diagnostic) {
+        let fault = fault.at(self.location(index));
+        self.ioc.console.report(fault);
+    }
+
+    /// Prints a line whose parts need not be UTF-8, and may come from a client.
     pub(crate) fn line(&mut self, parts: &[&[u8]]) {
-        parts.iter().for_each(|part| self.output.extend_from_slice(part));
+        parts.iter().for_each(|part| self.output.extend_from_slice(&errlog::printable(part)));
         self.output.push(b'\n');
     }
+}
+
+/// Text from a client or a file, as it is safe to print.
+pub(crate) fn shown(text: impl Display) -> String {
+    String::from_utf8_lossy(&errlog::printable(text.to_string().as_bytes())).into_owned()
 }
 
 /// Output appears when it is flushed or the command ends, so that a slow terminal holds up no record.

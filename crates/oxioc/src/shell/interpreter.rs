@@ -51,7 +51,7 @@ impl Ioc {
         self.shell.macros.push_scope();
         self.shell.macros.define(macros);
         self.shell.scripts.push(flow);
-        let end = script::lines(source).find_map(|line| {
+        let end = script::joined_lines(source).find_map(|line| {
             let outer = self.console.redirected.clone();
             let failed = self.run_line(&line, echo).map_err(|error| self.report_at(error, &line)).is_err();
             self.console.redirected = outer;
@@ -90,13 +90,29 @@ impl Ioc {
 
     fn run_line(&mut self, line: &Line, echo: bool) -> Result<()> {
         let command = line.parse(&self.shell.macros)?;
-        if let Some(text) = command.echo.filter(|_| echo) {
+        if let Some(text) = command.echo.as_ref().filter(|_| echo) {
             self.console.print_line(text);
         }
-        if let Some(warning) = command.warning {
+        if let Some(warning) = command.warning.clone().or_else(|| self.comment_that_acts(&command)) {
             self.console.report(warning);
         }
         self.redirect_and_run(&command.words, &command.redirects, line)
+    }
+
+    /// As in Base, only a `#` at the start of a line begins a comment. A later one matters if the command takes it.
+    fn comment_that_acts(&self, command: &script::Command) -> Option<Diagnostic> {
+        let (name, start) = (command.words.first(), |word: &Token| word.location.span().start);
+        let is_mark = |word: &&Token| word.location.source().bytes().get(start(word)) == Some(&b'#');
+        let (index, mark) = command.words.iter().enumerate().find(|(_, word)| is_mark(word))?;
+        let known = name.and_then(|name| self.shell.commands.get(&*name.to_string()));
+        let parameter = known.zip(index.checked_sub(1)).and_then(|(known, index)| known.parameters().nth(index));
+        let taken_for = match parameter {
+            _ if command.redirects.iter().any(|to| start(&to.file) > start(mark)) => "a redirection".into(),
+            _ if index == 0 => "a command".into(),
+            parameter => format!("the argument {}", parameter?.trim_matches(['[', ']', '.'])),
+        };
+        let warning = mark.warning(format!("this is not a comment, and is read as {taken_for}"));
+        Some(warning.help("give a comment a line of its own"))
     }
 
     fn redirect_and_run(&mut self, words: &[Token], redirects: &[Redirect], line: &Line) -> Result<()> {

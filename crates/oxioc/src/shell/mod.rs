@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use ioc_files::Macros;
 
+pub(crate) use command::shown;
 pub use command::{Call, Command};
 pub(crate) use glob::matches;
 

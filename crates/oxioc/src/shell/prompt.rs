@@ -9,7 +9,7 @@ use rustyline::error::ReadlineError;
 use rustyline::highlight::Highlighter;
 use rustyline::hint::Hinter;
 use rustyline::history::MemHistory;
-use rustyline::validate::Validator;
+use rustyline::validate::{ValidationContext, ValidationResult, Validator};
 use rustyline::{CompletionType, Config, Context, Editor, Helper};
 
 use crate::Ioc;
@@ -17,8 +17,12 @@ use crate::commands::completions;
 
 /// Runs what is typed until `exit`, Ctrl-C or the end of the input. The IOC is locked only while a line runs.
 pub(crate) fn interact(ioc: &Mutex<Ioc>) {
-    let mut editor = if io::stdin().is_terminal() { editor(ioc) } else { None };
+    let is_plain = ioc.lock().variable("IOCSH_HISTEDIT_DISABLE").is_some_and(|value| !value.is_empty());
+    let mut editor = if io::stdin().is_terminal() && !is_plain { editor(ioc) } else { None };
     loop {
+        // Waiting here, with the IOC unlocked, holds up no reload.
+        errlog::STDOUT.drain();
+        errlog::STDERR.settle();
         let prompt = ioc.lock().variable("IOCSH_PS1").unwrap_or(b"epics> ").to_vec();
         let line = match &mut editor {
             Some(editor) => match editor.readline(&*String::from_utf8_lossy(&prompt)) {
@@ -31,23 +35,25 @@ pub(crate) fn interact(ioc: &Mutex<Ioc>) {
                 plain_line()
             }
         };
+        ioc_files::renew_hints();
         if line.is_none_or(|line| matches!(ioc.lock().run_command(&line, b"", None), Ok(true))) {
-            return;
+            return errlog::STDOUT.drain();
         }
     }
 }
 
 fn plain_line() -> Option<Vec<u8>> {
-    let mut line = Vec::new();
-    io::stdin().lock().take(Limits::current().file_size as u64).read_until(b'\n', &mut line).ok()?;
+    let (mut line, mut input) = (Vec::new(), io::stdin().lock().take(Limits::current().file_size as u64));
+    while input.read_until(b'\n', &mut line).ok()? > 0 && (line.ends_with(b"\\\n") || line.ends_with(b"\\\r\n")) {}
     (!line.is_empty()).then_some(line)
 }
 
 fn editor(ioc: &Mutex<Ioc>) -> Option<Editor<Completion<'_>, MemHistory>> {
     ioc.lock().exit.remember_terminal();
     let config = Config::builder().auto_add_history(true).completion_type(CompletionType::List);
+    let size = ioc.lock().variable("IOCSH_HISTSIZE").and_then(|size| str::from_utf8(size).ok()?.trim().parse().ok());
     // Under procServ the escape codes of bracketed paste would only litter the log.
-    let config = config.bracketed_paste(false).max_history_size(1000).ok()?.build();
+    let config = config.bracketed_paste(false).max_history_size(size.unwrap_or(1000)).ok()?.build();
     let mut editor = Editor::with_history(config.clone(), MemHistory::with_config(&config)).ok()?;
     editor.set_helper(Some(Completion(ioc)));
     Some(editor)
@@ -87,5 +93,9 @@ impl Hinter for Completion<'_> {
     type Hint = String;
 }
 impl Highlighter for Completion<'_> {}
-impl Validator for Completion<'_> {}
+impl Validator for Completion<'_> {
+    fn validate(&self, line: &mut ValidationContext<'_>) -> rustyline::Result<ValidationResult> {
+        Ok(if line.input().ends_with('\\') { ValidationResult::Incomplete } else { ValidationResult::Valid(None) })
+    }
+}
 impl Helper for Completion<'_> {}

@@ -70,7 +70,8 @@ iocInit
         .with("top/db/tanks.substitutions", "file tank.db { pattern {N} {1} {2} }")
         .with("top/db/tank.db", "record(longout, \"$(P)$(N)\")");
     let outcome = folder.run("st.cmd", "dbl '' VAL\nvar tank*");
-    assert!(outcome.clean().ends_with("hall:1, \"0\"\nhall:2, \"7\"\nint tankDebug = 1\n"), "{outcome:#?}");
+    assert_eq!(outcome.says(0, &["`tankDebug` has no effect"]).stderr.matches("-->").count(), 1);
+    assert!(outcome.stdout.ends_with("hall:1, \"0\"\nhall:2, \"7\"\nint tankDebug = 1\n"), "{outcome:#?}");
 }
 
 #[test]

@@ -16,6 +16,7 @@ use crate::records::{TYPES, find_type};
 use crate::{Alarm, Database, Error, IoScan, Record, Severity};
 use soft::{AsyncSoft, Soft};
 pub(crate) use system::format_time;
+pub use system::set_time_zone;
 
 /// Connects records to hardware. One value serves every record that names it in DTYP.
 ///

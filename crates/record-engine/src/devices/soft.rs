@@ -83,7 +83,7 @@ impl DeviceSupport for AsyncSoft {
         };
         let put = request.link.pv(|pv| {
             let Route::Ca { link, .. } = &pv.route else { return None };
-            Some(link.check_put(value.clone()).map(|value| {
+            Some(link.check_put(&record.0, value.clone()).map(|value| {
                 let completion = record.defer();
                 link.send(value, Some(Box::new(|_| completion.resume())));
             }))

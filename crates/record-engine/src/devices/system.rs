@@ -1,16 +1,29 @@
 //! Device support for what the IOC itself has: a clock, standard output, an environment and named states.
 
 use std::ffi::OsStr;
-use std::io::Write;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::sync::atomic::Ordering;
 
 use db_value::{Str, Timestamp, Type, Value};
+use jiff::tz::TimeZone;
+use parking_lot::RwLock;
 
 use super::{DeviceSupport, Request};
 use crate::json::unknown;
 use crate::link::Want;
 use crate::{Alarm, Error, Record};
+
+static ZONE: RwLock<Option<TimeZone>> = RwLock::new(None);
+
+/// Sets the time zone of the process as the variable `TZ` names one, or with `None` goes back to the system's.
+pub fn set_time_zone(name: Option<&str>) -> Result<(), Error> {
+    let find = |name: &str| match name.strip_prefix(':').unwrap_or(name) {
+        "" => Ok(TimeZone::UTC),
+        name => TimeZone::get(name).or_else(|_| TimeZone::posix(name)).map_err(|_| unknown("time zone", name)),
+    };
+    *ZONE.write() = name.map(find).transpose()?;
+    Ok(())
+}
 
 /// Local time in the notation of `strftime`, where `%03f` gives three digits of the second's fraction.
 pub(crate) fn format_time(time: Timestamp, format: &[u8]) -> Str {
@@ -36,8 +49,8 @@ pub(crate) fn format_time(time: Timestamp, format: &[u8]) -> Str {
         rest = &rest[taken..];
     }
     let seconds = i64::from(time.seconds) + i64::from(Timestamp::UNIX_OFFSET);
-    let local =
-        jiff::Timestamp::from_second(seconds).map(|moment| moment.to_zoned_datetime(jiff::tz::TimeZone::system()));
+    let zone = ZONE.read().clone().unwrap_or_else(TimeZone::system);
+    let local = jiff::Timestamp::from_second(seconds).map(|moment| moment.to_zoned_datetime(zone));
     let text = local.and_then(|local| jiff::fmt::strtime::format(&plain, &local));
     text.map_or_else(|_| "<invalid format>".into(), |text| text.as_str().into())
 }
@@ -86,8 +99,8 @@ impl DeviceSupport for Stdio {
     fn write(&self, record: &Record, request: &Request, value: Value) -> Result<(), Error> {
         let text = value.to_str(0)?;
         match &*request.address() {
-            b"stdout" => crate::blocking(|| crate::print_line(&*text)),
-            b"stderr" | b"errlog" => _ = crate::blocking(|| std::io::stderr().write_all(&[&*text, b"\n"].concat())),
+            b"stdout" => errlog::STDOUT.post(&[&*errlog::printable_lines(&text), b"\n"].concat()),
+            b"stderr" | b"errlog" => errlog::STDERR.post(&[&*errlog::printable(text.trim_ascii_end()), b"\n"].concat()),
             _ => record.0.complain(unknown("stream", request.address())),
         }
         Ok(())

@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 use super::local_ca::LocalChannel;
 use crate::database::Shared;
 use crate::error::Status;
+use crate::record::Rec;
 use crate::scheduler::{Queue, Requests};
 use crate::{Database, Error};
 
@@ -110,15 +111,16 @@ impl CaLink {
         Ok(Sample { value: text.ok_or(Error::Disconnected)?.into(), ..sample })
     }
 
-    pub(super) fn put(&self, value: Value) -> Status {
-        self.check_put(value).map(|value| self.send(value, None))
+    pub(super) fn put(&self, rec: &Rec, value: Value) -> Status {
+        self.check_put(rec, value).map(|value| self.send(value, None))
     }
 
     /// Makes a value ready to be sent, if the link can take a put now.
-    pub(crate) fn check_put(&self, value: Value) -> Result<Value, Error> {
+    pub(crate) fn check_put(&self, rec: &Rec, value: Value) -> Result<Value, Error> {
         let latest = self.cache.latest.lock();
         let (kind, count) = latest.shape.filter(|_| latest.can_write).ok_or(Error::Disconnected)?;
         drop(latest);
+        rec.afford_conversion(&value, kind, count as u32)?;
         Ok(match value {
             Value::String(_) if kind == Type::Enum => value,
             _ if count == 1 && value.count() == 1 => value.to_scalar(kind, DEFAULT_PRECISION)?,

@@ -64,7 +64,7 @@ impl Database {
             Ok::<_, Error>(joined.is_some() && joined != link.local_target())
         })??;
         if may_split {
-            _ = self.regroup(guard, |_| false);
+            self.split_when_due(guard, is_put);
         }
         Ok(())
     }
@@ -113,7 +113,10 @@ impl Rec<'_> {
         let acts = AtomicBool::new(acts_at_once);
         let react = move |db: &Database| {
             if acts.swap(true, Ordering::Relaxed) {
-                _ = db.with(id, |rec| if process == Process::CP || rec.is_passive() { rec.process() } else { Ok(()) });
+                _ = db.with(
+                    id,
+                    |rec| if process == Process::CP || rec.is_passive() { rec.process_change() } else { Ok(()) },
+                );
             }
         };
         let reaction = matches!(process, Process::CP | Process::CPP).then(|| Box::new(react) as _);

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::sync::atomic::Ordering;
 
 use calc_expr::{INPUTS, Program};
-use db_value::{Array, DEFAULT_PRECISION, MAX_STRING, Properties, Str, Type, Value};
+use db_value::{Array, DEFAULT_PRECISION, MAX_STRING, Properties, Str, Type, Value, parse_integer, whole};
 
 use super::Want;
 use crate::error::Status;
@@ -65,7 +65,11 @@ fn convert_constant(value: Value, want: Want) -> Option<Value> {
 /// A constant that is written as a number or in square brackets.
 pub(super) fn plain_constant(text: &Str, want: Want) -> Option<Value> {
     match want {
-        Want::One(_) if !text.starts_with(b"[") => want.convert(text.clone().into()).ok(),
+        Want::One(kind) if !text.starts_with(b"[") => {
+            // A file is in C's notation even where puts are decimal only.
+            let integer = whole(parse_integer(text)).ok().filter(|_| !kind.is_real() && kind != Type::String);
+            want.convert(integer.map_or_else(|| text.clone().into(), |number| number.to_string().as_str().into())).ok()
+        }
         Want::Text(_) if !text.starts_with(b"[") => Some(Str::default().into()),
         _ => {
             let value = value_of(&Json::parse(text).ok()?).ok()?;

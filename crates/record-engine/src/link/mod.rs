@@ -41,6 +41,15 @@ impl Want {
         }
     }
 
+    /// As `convert`, for a value that may be an array of any size.
+    #[inline]
+    fn convert_for(self, rec: &Rec, value: Value) -> Result<Value, Error> {
+        if let Self::Array(kind, count) = self {
+            rec.afford_conversion(&value, kind, count)?;
+        }
+        Ok(self.convert(value)?)
+    }
+
     pub(crate) fn kind(self) -> Type {
         match self {
             Self::One(kind) | Self::Array(kind, _) => kind,

@@ -205,7 +205,7 @@ impl Pv {
         if self.process == Process::PP && target.is_passive() {
             rec.process_target(target.this)?;
         }
-        let value = want.convert(target.get(channel, want.kind())?)?;
+        let value = want.convert_for(rec, target.get(channel, want.kind())?)?;
         self.take_alarm(rec, target.this);
         Ok(value)
     }
@@ -232,7 +232,7 @@ impl Pv {
     fn get_remote(&self, rec: &Rec, want: Want) -> Result<Value, Error> {
         let Route::Ca { link, .. } = &self.route else { return Err(Error::Disconnected) };
         let sample = link.get(want.kind())?;
-        let value = want.convert(sample.value)?;
+        let value = want.convert_for(rec, sample.value)?;
         // Channel Access carries no alarm message, and this is how Base shows the lack of one.
         self.pass_alarm(rec, Alarm(sample.status), Severity(sample.severity), || "(null)".into());
         Ok(value)
@@ -241,7 +241,7 @@ impl Pv {
     fn put(&self, rec: &Rec, value: Value) -> Status {
         let (channel, target) = match &self.route {
             Route::Local { channel, slot } => (channel, rec.neighbour(channel.record, slot)?),
-            Route::Ca { link, .. } => return link.put(value),
+            Route::Ca { link, .. } => return link.put(rec, value),
             _ => return Err(Error::Disconnected),
         };
         let stored = target.put(channel, &value);
@@ -262,7 +262,7 @@ impl Pv {
                     _ = rec.process_target(target);
                 }
             }
-            Route::Ca { link, .. } if self.name.ends_with(b".PROC") => _ = link.put(1.into()),
+            Route::Ca { link, .. } if self.name.ends_with(b".PROC") => _ = link.put(rec, 1.into()),
             _ => {}
         }
     }

@@ -82,13 +82,13 @@ const ENGINEERING: usize = 1;
 pub(crate) struct BreakTable(Vec<[f64; 2]>);
 
 impl BreakTable {
-    pub(crate) fn new(numbers: &[f64]) -> Result<Self, &'static str> {
+    pub(crate) fn new(numbers: &[f64], may_turn: bool) -> Result<Self, &'static str> {
         let table = Self(numbers.as_chunks().0.to_vec());
         let slopes = || (1..table.0.len()).map(|end| table.slope(end - 1));
         match table.0.len() {
             ..2 | 0x8000.. => Err("needs from 2 to 32767 points"),
-            _ if slopes().all(|slope| slope > 0.0) || slopes().all(|slope| slope < 0.0) => Ok(table),
-            _ => Err("must rise all the way, or fall all the way"),
+            _ if may_turn || slopes().all(|slope| slope > 0.0) || slopes().all(|slope| slope < 0.0) => Ok(table),
+            _ => Err("must rise all the way, or fall all the way, unless dbBptNotMonotonic is set"),
         }
     }
 

@@ -1,6 +1,8 @@
 //! Getting and putting fields, with the conversions that need the record: precision, menus and states.
 
-use db_value::{ConvertError, DEFAULT_PRECISION, Events, MAX_STRING, Numeric, Str, Type, Value, parse_integer, whole};
+use db_value::{
+    ConvertError, DEFAULT_PRECISION, Events, MAX_STRING, Numeric, Str, Type, Value, convert_integer, whole,
+};
 
 use super::Rec;
 use crate::error::Status;
@@ -61,6 +63,7 @@ impl Rec<'_> {
                 return Err(ConvertError::WrongType.into());
             }
             (Type::String, Value::Array(_)) => {
+                self.afford_conversion(&value, kind, u32::MAX)?;
                 return Ok(value.to_array(kind, usize::MAX, self.precision(field))?.into());
             }
             (Type::String, Value::Int(index)) if channel.kind() == Type::Enum => self.label(field, *index as u16)?,
@@ -83,8 +86,8 @@ impl Rec<'_> {
         Ok(text.truncated(MAX_STRING).into())
     }
 
-    fn precision(&self, field: FieldRef) -> i16 {
-        self.this.body.properties(self, field, true).precision.unwrap_or(DEFAULT_PRECISION)
+    pub(crate) fn precision(&self, field: FieldRef) -> i16 {
+        self.field_properties(field, true).precision.unwrap_or(DEFAULT_PRECISION)
     }
 
     pub(crate) fn choices(&self, menu: Choices) -> impl Iterator<Item = &[u8]> {
@@ -177,7 +180,37 @@ impl Rec<'_> {
             self.raise(crate::Alarm::LINK, crate::Severity::INVALID);
             return Ok(());
         }
+        self.afford_storing(field, value)?;
         Ok(self.store(channel, field, value)?)
+    }
+
+    /// Fails, in the record's name, if there is no memory for a new array of this many elements.
+    pub(crate) fn afford(&self, kind: Type, count: usize) -> Status {
+        if ioc_memory::admit(kind.footprint(count)) {
+            return Ok(());
+        }
+        let error = Error::other(format!("there is no memory for an array of {count} {} elements", kind.name()));
+        self.complain(&error);
+        Err(error)
+    }
+
+    /// An array that is of the right type and fits is shared, and needs no memory.
+    #[inline]
+    pub(crate) fn afford_conversion(&self, value: &Value, kind: Type, capacity: u32) -> Status {
+        match value {
+            Value::Array(array) if array.kind() != kind || array.len() > capacity as usize => {
+                self.afford(kind, array.len().min(capacity as usize))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn afford_storing(&self, field: FieldRef, value: &Value) -> Status {
+        match matches!(value, Value::Array(_)).then(|| field.cell.class()) {
+            Some(Class::Array(kind, capacity)) => self.afford_conversion(value, kind, capacity),
+            _ => Ok(()),
+        }
     }
 
     /// Surrounds a change to a field with all that its flags ask for.
@@ -218,7 +251,7 @@ impl Rec<'_> {
 }
 
 fn index_below(text: &[u8], count: usize, is_lax: bool) -> Result<u16, ConvertError> {
-    let parsed = parse_integer(text).map(|(index, rest)| (index, if is_lax { &[] } else { rest }));
+    let parsed = convert_integer(text).map(|(index, rest)| (index, if is_lax { &[] } else { rest }));
     let index = whole(parsed).ok().and_then(|index| u16::try_from(index).ok());
     index.filter(|&index| usize::from(index) < count).ok_or(ConvertError::BadChoice)
 }

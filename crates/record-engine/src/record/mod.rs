@@ -82,7 +82,7 @@ impl Rec<'_> {
     #[cold]
     pub(crate) fn complain(&self, cause: impl std::fmt::Display) {
         if crate::error::may_log() {
-            tracing::warn!(record = %self.name.get(), "{}", cause.to_string().replace(char::is_control, " "));
+            tracing::warn!(record = %self.name.get(), "{cause}");
         }
     }
 }

@@ -36,11 +36,24 @@ impl Rec<'_> {
         self.begin()
     }
 
+    /// Processes the record for a change from outside: a client's put, or news on a CP link. Such a change is never
+    /// lost. If this record or one that it leads to is active, that one processes again when it is done.
+    #[inline]
+    pub(crate) fn process_change(&self) -> Status {
+        if self.is_active() {
+            self.rpro.set(1);
+            return Ok(());
+        }
+        self.putf.set(1);
+        self.process()
+    }
+
     #[cold]
     fn process_traced(&self) -> Status {
         let state = if self.is_active() { "Active " } else { "" };
         let thread = std::thread::current();
-        crate::print_line(format!("{}: dbProcess of {state}'{}'", thread.name().unwrap_or("?"), self.name.get()));
+        let line = format!("{}: dbProcess of {state}'{}'", thread.name().unwrap_or("?"), self.name.get());
+        errlog::STDOUT.post(&[&*errlog::printable(line.as_bytes()), b"\n"].concat());
         Rec { traced: true, ..*self }.begin()
     }
 

@@ -12,6 +12,11 @@ use crate::parts::Io;
 
 /// A record type. Most need only `init_record`, `process` and `scale`.
 pub(crate) trait RecordSupport: Table + Any + Send {
+    /// The bytes of the arrays that have all their elements from the start, whatever is put to them.
+    fn reserved_bytes(&self) -> usize {
+        0
+    }
+
     /// Sizes arrays and long strings, before any link can lead here.
     fn prepare(&self) {}
 

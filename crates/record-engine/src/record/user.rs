@@ -54,7 +54,9 @@ impl Record<'_> {
         if field.def.has(flag::SHAPE) || field.is(&self.0.name) {
             return Err(Error::ReadOnly);
         }
-        Ok(self.0.convert_and_store(field, field.cell.class(), &value.into())?)
+        let value = value.into();
+        self.0.afford_storing(field, &value)?;
+        Ok(self.0.convert_and_store(field, field.cell.class(), &value)?)
     }
 
     /// Tells a field's subscribers of its value.
@@ -79,7 +81,15 @@ impl Record<'_> {
 
     /// The names and values of the record's info tags.
     pub fn info(&self) -> Vec<(Str, Str)> {
-        self.0.rare.used().map(|rare| rare.info.borrow().clone()).unwrap_or_default()
+        let mut tags = self.0.rare.used().map(|rare| rare.info.borrow().clone()).unwrap_or_default();
+        // Of the tags with one name, the last counts.
+        if tags.len() > 1 {
+            let mut names = foldhash::HashSet::default();
+            tags.reverse();
+            tags.retain(|(name, _)| names.insert(name.clone()));
+            tags.reverse();
+        }
+        tags
     }
 
     /// What [`Record::set_data`] kept, if it has this type.

@@ -122,6 +122,12 @@ impl ASub {
 }
 
 impl RecordSupport for ASub {
+    fn reserved_bytes(&self) -> usize {
+        let inputs = self.inputs.used().map(|input| (&input.kind, &input.capacity));
+        let all = inputs.chain(self.outputs.used().map(|output| (&output.kind, &output.capacity)));
+        all.map(|(kind, capacity)| kind.get().kind().footprint(capacity.get() as usize)).sum()
+    }
+
     fn prepare(&self) {
         self.inputs.used().for_each(|input| shape(&input.array, &input.kind, &input.capacity));
         for output in self.outputs.used() {

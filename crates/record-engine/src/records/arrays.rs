@@ -72,10 +72,12 @@ impl RecordSupport for Waveform {
 
     /// In simulation, Base takes a constant SIOL for no elements, and one that fails for all of them.
     fn process(&self, rec: &Rec) -> Processed {
-        let val = &self.buffer.val;
+        let (val, capacity) = (&self.buffer.val, self.buffer.val.capacity() as usize);
         read(rec, &self.buffer, &self.io, |got| match got {
             Ok(Got::Nothing) if self.io.is_simulated() => val.zero(0),
-            Err(Error::Disconnected) if self.io.is_simulated() => val.set(val.get().resized(val.capacity() as usize)),
+            Err(Error::Disconnected) if self.io.is_simulated() && rec.afford(val.kind(), capacity).is_ok() => {
+                val.set(val.get().resized(capacity));
+            }
             _ => {}
         })
     }

@@ -110,6 +110,8 @@ fields! {
 
 impl Compress {
     fn reset(&self) {
+        // The old ring goes first, since there may be room for only one.
+        self.val.0.take();
         let (slots, is_lifo) = (vec![0.0; self.nsam.get() as usize], self.balg.get() != Order::FIFO);
         self.val.0.replace(Ring { slots, offset: 0, used: 0, is_lifo });
         self.add([]);
@@ -135,6 +137,7 @@ impl Compress {
         let Value::Array(samples) = self.inp.get(rec, Want::Array(Type::Double, count as u32)).ok()?? else {
             return None;
         };
+        rec.afford(Type::Double, samples.len()).ok()?;
         samples.to_vec().ok().filter(|samples| !samples.is_empty())
     }
 
@@ -199,6 +202,10 @@ impl Compress {
 }
 
 impl RecordSupport for Compress {
+    fn reserved_bytes(&self) -> usize {
+        Type::Double.footprint(self.nsam.get() as usize)
+    }
+
     fn prepare(&self) {
         self.nsam.set(self.nsam.get().max(1));
         self.reset();

@@ -107,6 +107,10 @@ impl Histogram {
 }
 
 impl RecordSupport for Histogram {
+    fn reserved_bytes(&self) -> usize {
+        Type::ULong.footprint(self.nelm.get().into())
+    }
+
     fn prepare(&self) {
         self.nelm.set(self.nelm.get().max(1));
         self.val.0.replace(vec![0; self.nelm.get().into()]);

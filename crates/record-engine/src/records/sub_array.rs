@@ -33,6 +33,7 @@ impl SubArray {
 
     fn take_part(&self, rec: &Rec, whole: &Value) -> Status {
         let whole = whole.to_array(self.val.kind(), self.malm.get() as usize, db_value::DEFAULT_PRECISION)?;
+        rec.afford(whole.kind(), whole.len().min(self.nelm.get() as usize))?;
         self.val.set(whole.slice(self.indx.get() as usize, 1, self.nelm.get() as usize));
         rec.set_defined(true);
         self.count(rec);

@@ -12,6 +12,7 @@ use crate::field::FieldDef;
 pub(crate) struct Fingerprints(Vec<u64>);
 
 const HASH_BITS: u32 = 54;
+const HASH_MASK: u64 = (1 << HASH_BITS) - 1;
 /// In place of a field's index: the words that follow belong to this record; forget this record; an info tag.
 const RECORD: u64 = 1023;
 const FORGET: u64 = 1022;
@@ -46,8 +47,12 @@ impl Fingerprints {
                 FORGET => _ = records.remove(&(word as u32)),
                 field => {
                     let words = records.entry(current).or_default();
-                    words.retain(|other| field == INFO || other >> HASH_BITS != field);
-                    words.push(word);
+                    match words.iter_mut().find(|other| **other >> HASH_BITS == field) {
+                        // The info tags share one word, whatever their order.
+                        Some(tags) if field == INFO => *tags = INFO << HASH_BITS | tags.wrapping_add(word) & HASH_MASK,
+                        Some(earlier) => *earlier = word,
+                        None => words.push(word),
+                    }
                 }
             }
         }
@@ -55,7 +60,7 @@ impl Fingerprints {
     }
 }
 
-/// For each record, the last word on each field, and all its info tags.
+/// For each record, the last word on each field, and one for its info tags.
 pub(super) struct ByRecord(HashMap<u32, Vec<u64>>);
 
 impl ByRecord {

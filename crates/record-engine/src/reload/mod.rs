@@ -43,7 +43,7 @@ impl Database {
         let kept: Vec<RecordId> = twins.values().copied().collect();
         *self.break_tables.write() = take(&mut fresh.break_tables.write());
 
-        let mut added = Vec::new();
+        let (listed, mut added) = (fresh.listed().clone(), Vec::new());
         for name in incoming.iter().filter(|name| !name.is_alias) {
             let moved = fresh.lock(name.id).and_then(|guard| fresh.regroup(guard, |_| true));
             for id in moved.into_iter().flatten().map(|record| self.insert(record)) {
@@ -71,11 +71,14 @@ impl Database {
         // The old records go last, so that no link is ever without a target and their clients find the new ones.
         publish(false);
         self.remove(outgoing.iter().filter(|name| !name.is_alias).map(|name| name.id).collect());
+        self.split_loosened();
+        if !outgoing.is_empty() {
+            self.tell_watchers();
+        }
 
-        let mut order: Vec<_> =
-            fresh.0.records.read().iter().map(|(type_index, id)| (*type_index, twins[id])).collect();
+        let mut order: Vec<_> = listed.iter().map(|(type_index, id)| (*type_index, twins[id])).collect();
         order.sort_by_key(|&(type_index, _)| type_index);
-        *self.0.records.write() = order;
+        self.0.records.write().all = order;
         loading.fingerprints = after.renumbered(&twins);
         changes
     }
@@ -116,9 +119,6 @@ impl Database {
             let removed = self.lock(id).and_then(|guard| self.regroup(guard, |member| doomed.contains(&member)));
             removed.into_iter().flatten().for_each(|record| record.common.fail_puts());
         }
-        if !doomed.is_empty() {
-            self.tell_watchers();
-        }
     }
 }
 
@@ -126,7 +126,7 @@ impl Rec<'_> {
     /// A record that follows a link processes when it loses it. An output must not, so it only takes the alarm.
     fn show_lost_link(&self, def: &FieldDef) {
         if !self.is_output() {
-            _ = self.process();
+            _ = self.process_change();
             return;
         }
         self.raise_with(Alarm::LINK, Severity::INVALID, format!("field {}", def.name).as_str());
