@@ -55,7 +55,7 @@ spec:
         - name: ioc
           image: oxioc
           imagePullPolicy: IfNotPresent
-          args: [-S, --http, "0.0.0.0:8080", --state-dir, /var/lib/oxioc, --log-format, json, -d, tank.db]
+          args: [-S, --watch, --http, "0.0.0.0:8080", --state-dir, /var/lib/oxioc, --log-format, json, -d, tank.db]
           ports:
             - {name: ca, containerPort: 5064}
             - {name: http, containerPort: 8080}

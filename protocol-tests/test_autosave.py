@@ -5,34 +5,20 @@ import signal
 
 import pytest
 
-from harness import ROUTINES, eventually, record
+from harness import ROUTINES, eventually, record, tagged
 from kills import PROMISED_SECONDS, kill_repeatedly
 
 pytestmark = pytest.mark.oxioc_only
 
-
-def tagged(kind, name, names="VAL", tag="autosaveFields", **fields):
-    return record(kind, name, **fields).replace("}\n", f'    info({tag}, "{names}")\n}}\n')
-
-
 GAIN = tagged("ao", "gain", "VAL EGU")
 STATE = ("--state-dir", "state")
 FILE = "state/oxioc.sav"
+CUT_SHORT = "# autosave R5.3\ngain.VAL 5"
 
 
 def wait_until_saved(ioc, line, file=FILE):
     path = ioc.folder / file
     eventually(lambda: path.read_text().splitlines() if path.exists() else [], lambda lines: line in lines)
-
-
-def stop(ioc, number=signal.SIGTERM):
-    ioc.process.signal(number)
-    assert ioc.process.wait() == 0
-
-
-def type_in(ioc, line):
-    ioc.process.popen.stdin.write(f"{line}\n".encode())
-    ioc.process.popen.stdin.flush()
 
 
 @pytest.mark.parametrize("ending", ["SIGTERM", "SIGINT", "exit"])
@@ -43,10 +29,10 @@ def test_the_last_put_before_an_orderly_end_is_restored_and_sent_on(new_ioc, end
     circuit.put("gain.EGU", ' "a"\n b ')
     circuit.put("gain", 0.1 + 0.2)
     if ending == "exit":
-        type_in(ioc, "exit")
+        ioc.process.type_in("exit")
         assert ioc.process.wait() == 0
     else:
-        stop(ioc, signal.Signals[ending])
+        ioc.stop(signal.Signals[ending])
     circuit = ioc.run("-S", *STATE, "-d", "test.db", probe="gain").circuit()
     assert [circuit.read(name).value for name in ("gain", "device", "gain.EGU")] == [0.1 + 0.2, 0.1 + 0.2, ' "a"\n b ']
 
@@ -55,7 +41,7 @@ def test_values_that_were_never_set_come_back_without_complaint(new_ioc):
     ioc, database = new_ioc(), tagged("lso", "note", "VAL$") + tagged("waveform", "table", NELM=9)
     for _ in range(2):
         assert ioc.serve(database, *STATE).circuit().read("table").values == []
-        stop(ioc)
+        ioc.stop()
     assert "note.VAL" in (ioc.folder / FILE).read_text()
     assert "WARN" not in ioc.log
 
@@ -67,12 +53,12 @@ def test_kills_under_a_stream_of_puts(new_ioc):
 def test_a_damaged_file_is_reported_and_set_aside(new_ioc):
     ioc = new_ioc().serve(GAIN, *STATE)
     ioc.circuit().put("gain", 4)
-    stop(ioc)
-    ioc.write(FILE, "gain.VAL 5")
+    ioc.stop()
+    ioc.write(FILE, CUT_SHORT)
     assert ioc.serve(GAIN, *STATE).circuit().read("gain").value == 4
     ioc.process.wait_for("oxioc.sav` is damaged")
     wait_until_saved(ioc, "gain.VAL 4")
-    assert [path.read_text() for path in ioc.folder.glob(f"{FILE}_RBAD_*")] == ["gain.VAL 5"]
+    assert [path.read_text() for path in ioc.folder.glob(f"{FILE}_RBAD_*")] == [CUT_SHORT]
 
 
 def test_a_full_disk_is_reported_and_tried_again(new_ioc):
@@ -92,7 +78,7 @@ def test_a_file_that_could_not_be_read_at_start_up_is_not_overwritten(new_ioc):
     (ioc.folder / FILE / "in the way").mkdir(parents=True)
     ioc.serve(GAIN, *STATE).circuit().put("gain", 2)
     ioc.process.wait_for("cannot be read")
-    stop(ioc)
+    ioc.stop()
     assert len(list(ioc.folder.glob(f"{FILE}_RBAD_*/in the way"))) == 1
 
 
@@ -110,10 +96,10 @@ def test_saving_goes_on_after_descriptors_ran_out(new_ioc):
 def test_the_value_of_a_missing_record_is_reported_and_kept(new_ioc):
     ioc, both = new_ioc(), GAIN + tagged("longout", "spare")
     ioc.serve(both, *STATE).circuit().put("spare", 8)
-    stop(ioc)
+    ioc.stop()
     ioc.serve(GAIN, *STATE).circuit().put("gain", 1)
     ioc.process.wait_for("which are kept: spare")
-    stop(ioc)
+    ioc.stop()
     assert ioc.serve(both, *STATE).circuit().read("spare").value == 8
 
 
@@ -133,7 +119,7 @@ def test_a_routine_that_never_returns_does_not_stop_the_others_being_saved(new_i
     circuit.put("gain", 1)
     wait_until_saved(ioc, "gain.VAL 1")
     circuit.put("gain", 2)
-    stop(ioc)
+    ioc.stop()
     assert {"gain.VAL 2", "stuck.DESC kept"} <= set((ioc.folder / FILE).read_text().splitlines())
 
 
@@ -169,8 +155,6 @@ def site(new_ioc):
     others = tagged("ao", "position", tag="autosaveFields_pass0") + tagged("ao", "extra", tag="mine")
     ioc.write("test.db", GAIN + others + record("ao", "motor1") + status)
     ioc.write("st.cmd", SCRIPT)
-    for folder in ("requests", "saved"):
-        (ioc.folder / folder).mkdir()
     ioc.write("requests/site.req", "# Motors\nfile motor.req M=$(P)or1\n")
     ioc.write("requests/motor.req", "$(M).DRVH\n$(M).DESC\n")
     ioc.write("saved/site.sav", "# autosave R5.3\tAutomatically generated\nmotor1.DRVH 50\nmotor1.DESC A b\n<END>\n")
@@ -187,13 +171,13 @@ def test_a_script_for_the_autosave_module(site):
     wait_until_saved(site, "gain.VAL 1", "saved/info_settings.sav")
     wait_until_saved(site, "position.VAL 2", "saved/info_positions.sav")
     assert not (site.folder / "saved/extra.sav").exists()
-    type_in(site, "manual_save extra.req\nsave_restoreShow")
+    site.process.type_in("manual_save extra.req\nsave_restoreShow")
     site.process.wait_for("extra.sav: 1 values")
     wait_until_saved(site, "extra.VAL 3", "saved/extra.sav")
     eventually(lambda: circuit.read("ioc:SR_0_Name").value == "info_settings.sav")
     assert circuit.read("ioc:SR_status").value == 4
 
-    stop(site)
+    site.stop()
     assert ["DRVH 50" in path.read_text() for path in site.folder.glob("saved/site.sav_*")] == [True]
     circuit = site.run("-S", "st.cmd", probe="gain").circuit()
     assert {name: circuit.read(name).value for name in values} == values | {"extra": 0}
@@ -214,7 +198,6 @@ def test_check_reads_the_request_files_and_writes_nothing(site):
 
 @pytest.mark.parametrize(("arguments", "file"), [(STATE, FILE), ((), "saved/info_settings.sav")])
 def test_records_that_a_reload_adds_are_restored_and_saved(site, arguments, file):
-    (site.folder / "state").mkdir()
     site.write(file, "#\nnew.VAL 6\n<END>\n")
     site.run("-S", *arguments, "st.cmd", probe="gain").process.wait_for("ready:")
     site.write("test.db", (site.folder / "test.db").read_text() + tagged("ao", "new"))

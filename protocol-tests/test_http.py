@@ -117,6 +117,21 @@ def test_health_fails_while_a_scan_is_stuck(watched):
     assert metrics(ioc)["records_busy"] == 1
 
 
+def test_health_fails_while_clients_wait_for_a_record_that_is_stuck(watched):
+    ioc = watched(record("sub", "stuck", SNAM="block"), routines=ROUTINES)
+    ioc.circuit().write("stuck.PROC", 1)
+    eventually((ioc.folder / "stuck.blocked").exists)
+    ioc.tool("caget", "stuck")
+    assert "is held up" in eventually(lambda: get(ioc, "/healthz"), lambda reply: reply[0] == 503)[1]
+    ioc.write("release", "")
+    eventually(lambda: get(ioc, "/healthz"), (200, "ok\n").__eq__)
+
+
+def test_a_file_name_stays_text_among_the_metrics(watched):
+    ioc = watched(PLANT, "--state-dir", 'a"\x1b\r\n')
+    assert any(name.endswith('a"\\x1b\\r\n/oxioc.sav') for name in metrics(ioc))
+
+
 def test_the_pages_can_only_be_read(watched):
     ioc = watched(PLANT)
     assert [get(ioc, "/")[0], get(ioc, "/metrics", "POST")[0], get(ioc, "/readyz?x", "HEAD")] == [404, 405, (200, "")]

@@ -1,7 +1,7 @@
 """What the protocol tests share: servers on private loopback ports, and the means to talk to them."""
 
 from .circuit import Channel, Circuit
-from .ioc import DidNotStart, Ioc, record
+from .ioc import DidNotStart, Ioc, record, tagged
 from .network import Port, search
 from .programs import BASE, ROOT, ROUTINES, SERVER, SOFT_IOC, compile_routines
 from .waiting import PATIENCE, eventually
@@ -34,4 +34,5 @@ __all__ = [
     "eventually",
     "record",
     "search",
+    "tagged",
 ]

@@ -6,7 +6,7 @@ import signal
 import subprocess
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
@@ -25,6 +25,11 @@ def record(kind: str, name: str, /, **fields: object) -> str:
     """Database text for one record."""
     body = "".join(f'    field({field}, "{value}")\n' for field, value in fields.items())
     return f'record({kind}, "{name}") {{\n{body}}}\n'
+
+
+def tagged(kind: str, name: str, names: str = "VAL", /, tag: str = "autosaveFields", **fields: object) -> str:
+    """As `record`, with an info tag that names fields to save."""
+    return record(kind, name, **fields).removesuffix("}\n") + f'    info({tag}, "{names}")\n}}\n'
 
 
 class Process:
@@ -64,6 +69,11 @@ class Process:
         status = Path(f"/proc/{self.popen.pid}/status").read_text()
         return int(status.partition(f"{figure}:")[2].split()[0]) * 1024 / 1e6
 
+    def type_in(self, lines: str) -> None:
+        assert self.popen.stdin
+        self.popen.stdin.write(f"{lines}\n".encode())
+        self.popen.stdin.flush()
+
     def signal(self, number: signal.Signals) -> None:
         self.popen.send_signal(number)
 
@@ -102,6 +112,7 @@ class Ioc:
         return "".join(process.stdout + process.stderr for process in self._started)
 
     def write(self, name: str, text: str | bytes) -> None:
+        (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
         (self.folder / name).write_bytes(text.encode(errors="surrogateescape") if isinstance(text, str) else text)
 
     def launch(self, *arguments: str) -> Process:
@@ -130,6 +141,18 @@ class Ioc:
             loading = compile_routines(routines, self.folder, self.program)
             self.write("st.cmd", loading + 'dbLoadRecords("test.db")\niocInit\n')
         return self.run("-S", *options, *(["st.cmd"] if routines else ["-d", "test.db"]), probe=first[1])
+
+    def stop(self, number: signal.Signals = signal.SIGTERM) -> None:
+        """Ends the server in good order."""
+        self.process.signal(number)
+        assert self.process.wait() == 0
+
+    def reload(self, cause: Callable[[], object] | None = None) -> str:
+        """Sends SIGHUP, or else calls `cause`, and returns what the server logs until a reload has ended."""
+        self.process.wait_for("ready:")
+        start = len(self.process.stderr)
+        cause() if cause else self.process.signal(signal.SIGHUP)
+        return eventually(lambda: self.process.stderr[start:], lambda log: "reloaded" in log)
 
     def circuit(self, *, priority: int = 0, greet: bool = True) -> Circuit:
         circuit = Circuit(self.tcp_port, priority=priority, greet=greet)

@@ -2,13 +2,14 @@
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind, Read, Write};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
-use db_value::Value;
+use db_value::Timestamp;
 use ioc_files::{Diagnostic, Limits, Macros};
 
-use crate::format::{self, Fault, Pv};
+use crate::format::{self, Contents, Fault};
 
 /// Which older copies of a set's file are kept, beside `NAME.savB`. The default is autosave's.
 #[derive(Clone, Copy, Debug)]
@@ -32,6 +33,16 @@ const MOST_SEQUENCE_FILES: usize = 10;
 /// How far the twin may fall behind while changes keep coming, which then need not wait for it.
 const TWIN_LAG: Duration = Duration::from_secs(10);
 
+/// What was found when a file was read.
+#[derive(Default)]
+pub(crate) struct Found {
+    /// The file, or the backup that stood in for it. `None` if there was no good copy.
+    pub(crate) source: Option<PathBuf>,
+    /// Whether any copy was there and could not be used.
+    pub(crate) has_damage: bool,
+    pub(crate) contents: Contents,
+}
+
 pub(crate) struct SaveFile {
     path: PathBuf,
     /// Held for life, so that no other IOC writes this file.
@@ -52,8 +63,8 @@ pub(crate) fn stamp() -> String {
 }
 
 pub(crate) fn local(time: SystemTime, format: &str) -> String {
-    let time = jiff::Timestamp::try_from(time).unwrap_or_default();
-    time.to_zoned_datetime(jiff::tz::TimeZone::system()).strftime(format).to_string()
+    let time = Timestamp::from_unix(time.duration_since(UNIX_EPOCH).unwrap_or_default());
+    record_engine::local_time(time, format.as_bytes()).to_string()
 }
 
 fn suffixed(path: &Path, suffix: &str) -> PathBuf {
@@ -83,45 +94,46 @@ impl SaveFile {
         (0..length.min(MOST_SEQUENCE_FILES)).map(|index| suffixed(&self.path, &index.to_string())).collect()
     }
 
-    /// The values in the newest good copy, if there is one.
-    pub(crate) fn read(&mut self, macros: Option<&Macros>) -> Result<Vec<(Pv, Value)>, Diagnostic> {
+    /// Reads the newest good copy, if there is one.
+    pub(crate) fn read(&mut self, macros: Option<&Macros>) -> Result<Found, Diagnostic> {
         let mut older = self.sequence(MOST_SEQUENCE_FILES);
         older.sort_by_cached_key(|path| std::cmp::Reverse(modified(path)));
-        let expand = |line: &[u8]| macros.and_then(|m| m.expand_leniently(line).ok()).unwrap_or_else(|| line.to_vec());
-        let mut is_damaged = false;
+        let mut has_damage = false;
         for path in [self.path.clone(), suffixed(&self.path, "B")].into_iter().chain(older) {
             let refuse = |cause: String| Diagnostic::error(format!("cannot read `{}`: {cause}", path.display()));
             let fault = match read_at_most(&path) {
-                Ok(file) => match format::parse(&file, expand) {
-                    Ok(values) => {
+                Ok(file) => match format::parse(&file, macros, true) {
+                    Ok(contents) => {
                         if path != self.path {
                             tracing::warn!("restoring from the backup `{}`", path.display());
                         }
                         self.found = Some(file);
-                        return Ok(values);
+                        return Ok(Found { source: Some(path), has_damage, contents });
                     }
                     Err(Fault::Damaged(cause)) => Some(format!("is damaged: {cause}")),
-                    Err(newer) => return Err(refuse(newer.to_string())),
+                    Err(fault) => return Err(refuse(fault.to_string())),
                 },
                 Err(error) if error.kind() == ErrorKind::FileTooLarge => return Err(refuse(error.to_string())),
                 Err(error) => (error.kind() != ErrorKind::NotFound).then(|| format!("cannot be read: {error}")),
             };
-            fault.inspect(|_| is_damaged = true).inspect(|fault| tracing::error!("`{}` {fault}", path.display()));
+            fault.inspect(|_| has_damage = true).inspect(|fault| tracing::error!("`{}` {fault}", path.display()));
             self.unread.push(path);
         }
-        if is_damaged {
+        if has_damage {
             tracing::error!("no good copy of `{}` is left, so nothing is restored from it", self.path.display());
         } else {
             tracing::info!("there is no `{}` yet", self.path.display());
         }
-        Ok(Vec::new())
+        Ok(Found { has_damage, ..Found::default() })
     }
 
     /// Takes the file for this process. `WouldBlock` means that another has it.
     pub(crate) fn claim(&mut self) -> io::Result<()> {
-        if self.lock.is_none() {
+        let path = suffixed(&self.path, ".lock");
+        // The name leads to another folder once a symbolic link on the way has been switched.
+        let identity = |file: io::Result<fs::Metadata>| file.ok().map(|file| (file.dev(), file.ino()));
+        if self.lock.as_ref().is_none_or(|lock| identity(lock.metadata()) != identity(path.metadata())) {
             self.path.parent().map_or(Ok(()), fs::create_dir_all)?;
-            let path = suffixed(&self.path, ".lock");
             let lock =
                 File::options().append(true).create(true).open(&path).or_else(|e| File::open(&path).or(Err(e)))?;
             // On a file system that has no locks, saving matters more than the guard.
@@ -161,6 +173,11 @@ impl SaveFile {
         Ok(())
     }
 
+    /// Copies the file as it was read to `NAME.sav.bu`.
+    pub(crate) fn back_up(&self) -> io::Result<()> {
+        self.found.as_ref().map_or(Ok(()), |found| fs::write(suffixed(&self.path, ".bu"), found))
+    }
+
     /// Brings the twin up to date, so that either file can be lost.
     pub(crate) fn write_twin(&mut self) -> io::Result<()> {
         let Some(file) = self.for_twin.take() else { return Ok(()) };
@@ -180,7 +197,7 @@ impl SaveFile {
     }
 }
 
-fn read_at_most(path: &Path) -> io::Result<Vec<u8>> {
+pub(crate) fn read_at_most(path: &Path) -> io::Result<Vec<u8>> {
     let (limit, mut bytes) = (Limits::current().file_size, Vec::new());
     if File::open(path)?.take((limit as u64).saturating_add(1)).read_to_end(&mut bytes)? > limit {
         return Err(too_large());

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use db_value::{Array, Elements, Number, Str, Value};
+use db_value::Value;
 
 const DOUBLE_PAYLOAD: u64 = (1 << 52) - 1;
 const FLOAT_PAYLOAD: u64 = (1 << 23) - 1;
@@ -25,57 +25,30 @@ fn real<T: std::str::FromStr>(text: &str, mask: u64, with_payload: impl Fn(T, u6
     let Some((nan, payload)) = text.strip_suffix(')').and_then(|text| text.split_once("(0x")) else {
         return text.parse().ok();
     };
+    let nan = Some(nan).filter(|nan| nan.trim_start_matches(['-', '+']).eq_ignore_ascii_case("nan"))?;
     Some(with_payload(nan.parse().ok()?, u64::from_str_radix(payload, 16).ok()? & mask))
 }
 
-fn double(text: &str) -> Option<f64> {
+pub(crate) fn double(text: &str) -> Option<f64> {
     real(text, DOUBLE_PAYLOAD, |nan: f64, payload| f64::from_bits(nan.to_bits() & !DOUBLE_PAYLOAD | payload))
 }
 
-fn float(text: &str) -> Option<f32> {
+pub(crate) fn float(text: &str) -> Option<f32> {
     real(text, FLOAT_PAYLOAD, |nan: f32, payload| {
         f32::from_bits(nan.to_bits() & !FLOAT_PAYLOAD as u32 | payload as u32)
     })
 }
 
-/// Integers wrap, because autosave gives the same character as -1 on one processor and as 255 on another.
-fn integer<T: Number>(text: &str) -> Option<T> {
-    text.parse::<i64>().map(Number::cast).or_else(|_| text.parse::<u64>().map(Number::cast)).ok()
-}
-
-fn trimmed(text: &Str) -> &str {
-    str::from_utf8(text).unwrap_or_default().trim()
-}
-
-fn each<T>(texts: &[Str], read: fn(&str) -> Option<T>) -> Option<Value>
-where
-    Array: From<Vec<T>>,
-{
-    Some(Value::Array(texts.iter().map(|text| read(trimmed(text))).collect::<Option<Vec<T>>>()?.into()))
-}
-
-/// A saved value in the type of `like`. Anything but plain numbers is left as it is, for the record to convert.
-pub(crate) fn fit(saved: &Value, like: &Value) -> Value {
-    let fitted = match (saved, like) {
-        (Value::String(text), Value::Double(_)) => double(trimmed(text)).map(Value::Double),
-        (Value::String(text), Value::Int(_)) => trimmed(text).parse().ok().map(Value::Int),
-        (Value::String(text), Value::UInt(_)) => trimmed(text).parse().ok().map(Value::UInt),
-        (Value::String(text), Value::Array(like)) => fit_array(std::slice::from_ref(text), like),
-        (Value::Array(array), Value::Array(like)) => match array.elements() {
-            Elements::String(texts) => fit_array(texts, like),
-            _ => None,
-        },
-        _ => None,
-    };
-    fitted.unwrap_or_else(|| saved.clone())
-}
-
-fn fit_array(texts: &[Str], like: &Array) -> Option<Value> {
-    match like.kind() {
-        db_value::Type::Double => each(texts, double),
-        db_value::Type::Float => each(texts, float),
-        kind => db_value::with_number!(kind, T => each(texts, integer::<T>), String => None),
-    }
+/// The integer that a decimal number stands for, as in `12`, `12.0` or `9.007199254741e+15`, if it stands for one.
+pub(crate) fn integer(text: &str) -> Option<i128> {
+    let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let fraction = fraction.trim_end_matches('0');
+    let is_plain = fraction.bytes().all(|byte| byte.is_ascii_digit());
+    let digits: i128 = [whole, fraction].concat().parse().ok().filter(|_| is_plain)?;
+    let power = exponent.parse::<i32>().ok()?.checked_sub(fraction.len().try_into().ok()?)?;
+    let scale = 10_i128.checked_pow(power.unsigned_abs())?;
+    if power < 0 { (digits % scale == 0).then(|| digits / scale) } else { digits.checked_mul(scale) }
 }
 
 /// Whether two values are the same to the bit.

@@ -14,42 +14,59 @@
 //! # Ok::<(), ioc_files::Diagnostic>(())
 //! ```
 
+mod by_hand;
 mod disk;
 mod exact;
+mod fit;
 mod format;
+mod patience;
+mod report;
 mod request;
+mod restore;
+mod slot;
 mod status_records;
 mod store;
 mod table;
+mod tags;
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use ioc_files::Diagnostic;
+use ioc_files::{Diagnostic, anchored};
 use parking_lot::Mutex;
-use record_engine::{Database, Pass};
+use record_engine::{Changes, Database, Pass};
 
+pub use by_hand::{put_saved, put_typed};
 pub use disk::Backups;
-pub use request::{Request, request_from_tag};
+pub use report::{Grade, Kept, Restored};
+pub use request::{Drafts, Request};
+use restore::Restores;
 use store::{Saver, Store};
 pub use store::{Status, Trigger};
+pub use tags::{TAGS, request_from_tag};
 
 /// The file that a state directory holds.
 const STATE_FILE: &str = "oxioc.sav";
+/// The most lines of the log that one kind of fault in one file gets.
+const MOST_WARNINGS: usize = 100;
 
 /// The saved settings of one database. A clone is another handle, and saving stops when the last is dropped.
 #[derive(Clone)]
 pub struct Autosave {
     db: Database,
     state: Arc<Mutex<State>>,
+    /// Apart from the state, since it is used with a record locked.
+    restores: Arc<Mutex<Restores>>,
 }
 
 #[derive(Default)]
 struct State {
-    /// The files that records are restored from, and their macros.
-    restored: Vec<(Arc<Store>, Vec<u8>)>,
     sets: Vec<Set>,
+    /// The request files of the sets that could not be created.
+    failed_sets: Vec<PathBuf>,
+    restored: Vec<Restored>,
     has_started: bool,
 }
 
@@ -67,59 +84,85 @@ impl Set {
         self.request.as_ref().is_some_and(|request| request.name == name)
     }
 
-    fn follow(&self, db: &Database) -> Result<(), Diagnostic> {
-        match &self.request {
-            Some(request) => request.read(db).map(|(pvs, _)| self.store.table.lock().follow(db, pvs))?,
-            None => self.store.table.lock().follow_tags(db),
-        }
-        Ok(())
+    /// Finds out which fields are to be saved, and reviews the values.
+    fn follow(&self, db: &Database, files: Option<&Database>) -> Result<(), Diagnostic> {
+        let requested = self.request.as_ref().map(|request| request.read(db, &Drafts::new())).transpose();
+        let fault = requested.as_ref().map_or_else(Some, |found| found.as_ref()?.missing_files.first());
+        self.store.status.lock().request_fault = fault.map(|fault| fault.message.clone());
+        let mut table = self.store.table.lock();
+        let outcome = requested.map(|requested| match requested {
+            Some(requested) => table.name(requested.pvs),
+            None => table.name_tagged(db),
+        });
+        table.review(db, files);
+        outcome
     }
 
     fn start(&mut self, db: &Database) -> Result<(), Diagnostic> {
-        self.follow(db)?;
+        self.follow(db, None)?;
+        self.store.report();
         self.saver = Some(Saver::start(db.clone(), self.store.clone(), self.trigger.clone())?.into());
         Ok(())
     }
 }
 
-fn absolute(path: &Path) -> PathBuf {
-    std::path::absolute(path).unwrap_or_else(|_| path.into())
-}
-
 impl Autosave {
     /// Saves and restores nothing yet.
     pub fn new(db: &Database) -> Self {
-        Self { db: db.clone(), state: Arc::default() }
+        Self { db: db.clone(), state: Arc::default(), restores: Arc::default() }
     }
 
     /// Keeps in `directory` every field that an `autosaveFields` tag or one of its kin names.
     ///
     /// Call this before the database is initialised. It fails if another IOC has the directory.
     pub fn keep_tagged(&self, directory: &Path) -> Result<(), Diagnostic> {
-        let store = Store::open(absolute(&directory.join(STATE_FILE)), b"", true)?;
-        let restoring = Arc::downgrade(&store);
-        self.db.on_restore(move |record, pass| {
-            restoring.upgrade().inspect(|store| store.table.lock().restore_tagged(record, pass));
+        let store = Store::open(anchored(&directory.join(STATE_FILE)), b"", true)?;
+        self.add_restore(store.clone(), b"", None);
+        self.state.lock().sets.push(Set {
+            store,
+            request: None,
+            trigger: Trigger::Change(Duration::ZERO),
+            saver: None,
         });
-        let mut state = self.state.lock();
-        state.restored.push((store.clone(), Vec::new()));
-        state.sets.push(Set { store, request: None, trigger: Trigger::Change(Duration::ZERO), saver: None });
         Ok(())
     }
 
     /// Has a `.sav` file restored in one pass. Call this before the database is initialised; later calls win.
     pub fn restore_from(&self, path: &Path, macros: &[u8], pass: Pass) -> Result<(), Diagnostic> {
-        let (path, mut state) = (absolute(path), self.state.lock());
-        let store = state.store(&path, macros)?;
-        let restoring = Arc::downgrade(&store);
-        self.db.on_restore(move |record, now| {
-            let is_due = |field: &str| now == pass && record.only_pass(field).is_none_or(|only| only == pass);
-            restoring.upgrade().inspect(|store| store.table.lock().restore(record, now, |pv| is_due(&pv.field)));
-        });
-        if !state.restored.iter().any(|(other, _)| Arc::ptr_eq(other, &store)) {
-            state.restored.push((store, macros.into()));
-        }
+        let store = self.store(&self.state.lock(), &anchored(path), macros)?;
+        self.add_restore(store, macros, Some(pass));
         Ok(())
+    }
+
+    fn add_restore(&self, store: Arc<Store>, macros: &[u8], pass: Option<Pass>) {
+        if self.restores.lock().all.is_empty() {
+            let (restoring, defending) = (Arc::downgrade(&self.restores), Arc::downgrade(&self.restores));
+            self.db.on_restore(move |record, pass| {
+                _ = restoring.upgrade().inspect(|all| all.lock().restore(record, pass))
+            });
+            self.db.on_overwrite(move |overwrite| defending.upgrade().is_some_and(|all| all.lock().defend(overwrite)));
+        }
+        self.restores.lock().add(store, macros, pass);
+    }
+
+    /// A file that is both restored and saved has one store, so that a reload restores the newest values.
+    fn store(&self, state: &State, path: &Path, macros: &[u8]) -> Result<Arc<Store>, Diagnostic> {
+        let restores = self.restores.lock();
+        let restored = restores.all.iter().map(|restore| (&restore.store, &restore.macros[..]));
+        let mut open = restored.chain(state.sets.iter().map(|set| (&set.store, &b""[..])));
+        let found = open.find(|(store, its_macros)| store.path == path && *its_macros == macros);
+        found.map_or_else(|| Store::open(path.into(), macros, false), |(store, _)| Ok(store.clone()))
+    }
+
+    /// The files that are restored, each once.
+    fn restored_stores(&self) -> Vec<Arc<Store>> {
+        let (restores, mut seen) = (self.restores.lock(), HashSet::new());
+        restores
+            .all
+            .iter()
+            .map(|restore| restore.store.clone())
+            .filter(|store| seen.insert(Arc::as_ptr(store)))
+            .collect()
     }
 
     /// Saves what a request file names, into `directory`. Nothing is written before [`Autosave::start`].
@@ -132,8 +175,8 @@ impl Autosave {
         directory: &Path,
         backups: Backups,
     ) -> Result<(), Diagnostic> {
-        let (path, mut state) = (absolute(&directory.join(&request.name).with_extension("sav")), self.state.lock());
-        let store = state.store(&path, b"")?;
+        let (path, mut state) = (anchored(&directory.join(&request.name).with_extension("sav")), self.state.lock());
+        let store = self.store(&state, &path, b"")?;
         store.claim()?;
         let request = match state.sets.iter().find(|set| set.store.path == path) {
             Some(earlier) if earlier.is_named(&request.name) => earlier.request.clone(),
@@ -141,12 +184,23 @@ impl Autosave {
             None => Some(request),
         };
         *store.backups.lock() = Some(backups);
+        // A file that nothing restores is taken for a snapshot, unless it looks as if a line had been forgotten.
+        let restored = self.restored_stores();
+        let is_wanted_back = restored.iter().any(|other| other.path == path)
+            || matches!((&trigger, restored.len()), (Trigger::Change(_), _) | (Trigger::Period(_), 1..));
+        store.table.lock().is_snapshot = !is_wanted_back && state.triggers(&path).next().is_none();
+        state.failed_sets.retain(|name| request.as_ref().is_none_or(|request| request.name != *name));
         let mut set = Set { store, request, trigger, saver: None };
         if state.has_started {
             set.start(&self.db)?;
         }
         state.sets.push(set);
         Ok(())
+    }
+
+    /// Has the status records show that the set of this request file could not be created.
+    pub fn note_failed_set(&self, name: &Path) {
+        self.state.lock().failed_sets.push(name.into());
     }
 
     /// Stops saving the set of this request file.
@@ -158,7 +212,10 @@ impl Autosave {
 
     /// Saves the set of this request file now, and waits for the disk.
     pub fn save(&self, name: &Path) -> Result<(), Diagnostic> {
-        let store = self.named(name)?.store;
+        self.save_now(&self.named(name)?.store)
+    }
+
+    fn save_now(&self, store: &Store) -> Result<(), Diagnostic> {
         let saved = store.save(&self.db, true);
         saved.map_err(|error| Diagnostic::error(format!("cannot save `{}`: {error}", store.path.display())))
     }
@@ -179,23 +236,107 @@ impl Autosave {
         if std::mem::replace(&mut state.has_started, true) {
             return Ok(());
         }
-        state.restored.iter().for_each(|(store, _)| store.report_missing(&self.db));
-        state.sets.iter_mut().try_for_each(|set| set.start(&self.db))
+        state.sets.iter_mut().try_for_each(|set| set.start(&self.db))?;
+        self.review_unsaved(None).iter().for_each(|store| store.report());
+        let grade = |restore: &restore::Restore| {
+            let (grade, message) = restore.store.grade_restore(restore.pass.is_none());
+            Restored {
+                path: restore.store.path.clone(),
+                pass: restore.pass,
+                macros: restore.macros.clone(),
+                grade,
+                message,
+            }
+        };
+        state.restored = self.restores.lock().all.iter().map(grade).collect();
+        Ok(())
     }
 
-    /// Runs a reload of the database. Records that it adds get their last values, and are saved from then on.
+    /// Reviews the files that are only restored, and returns them.
+    fn review_unsaved(&self, files: Option<&Database>) -> Vec<Arc<Store>> {
+        let mut stores = self.restored_stores();
+        stores.retain(|store| !store.table.lock().is_saved);
+        stores.iter().for_each(|store| store.table.lock().review(&self.db, files));
+        stores
+    }
+
+    /// Reads the request files as a reload to `fresh` would, and returns their faults. A missing file is an error.
+    pub fn check_reload(&self, fresh: &Database, drafts: &Drafts) -> Vec<Diagnostic> {
+        let read = self.running().into_iter().filter_map(|set| Some(set.request?.read(fresh, drafts)));
+        let faults =
+            read.map(|found| found.map_or_else(|error| vec![error], |f| [f.missing_files, f.unknown_names].concat()));
+        faults.flatten().collect()
+    }
+
+    /// Reloads the database, so that each saved field has the value that a restart would give it, or else the new
+    /// default if nobody has changed it. Call [`Autosave::check_reload`] first.
+    pub fn reload(&self, fresh: Database) -> Changes {
+        self.reload_by(Some(&fresh.clone()), || self.db.reload(fresh))
+    }
+
+    /// As [`Autosave::reload`], for a caller that reloads the database itself.
     ///
     /// Info tags and request files are read again when `reload` returns.
     pub fn around_reload<R>(&self, reload: impl FnOnce() -> R) -> R {
+        self.reload_by(None, reload)
+    }
+
+    fn reload_by<R>(&self, files: Option<&Database>, reload: impl FnOnce() -> R) -> R {
         let sets = self.running();
-        sets.iter().for_each(|set| set.store.table.lock().update(&self.db));
+        let stores: Vec<_> = sets.iter().map(|set| set.store.clone()).chain(self.restored_stores()).collect();
+        stores.iter().for_each(|store| store.table.lock().update(&self.db));
         let outcome = reload();
         for set in &sets {
-            set.follow(&self.db)
-                .unwrap_or_else(|error| tracing::error!("the fields to save stay as they were: {error}"));
+            let followed = set.follow(&self.db, files);
+            followed.unwrap_or_else(|error| tracing::error!("the fields to save stay as they were: {}", error.message));
         }
-        self.state.lock().restored.iter().for_each(|(store, _)| store.report_missing(&self.db));
+        self.review_unsaved(files);
+        let overdue = self.restores.lock().overdue(&self.db);
+        for (store, pv, value) in overdue {
+            let restored = pv.locate(&self.db).and_then(|id| self.db.restore_running(id, &pv.field, &value));
+            if restored.is_ok() && store.table.lock().release(&self.db, &pv) {
+                tracing::info!("restored `{pv}` to `{}`, which was kept", report::abridged(&value));
+            }
+        }
+        stores.iter().for_each(|store| store.report());
         outcome
+    }
+
+    /// The values in the files being saved that were not restored whole.
+    pub fn kept(&self) -> Vec<Kept> {
+        let mut all = Vec::new();
+        for store in self.saved_stores() {
+            let mut table = store.table.lock();
+            table.update(&self.db);
+            all.extend(table.kept().map(|(pv, slot, cause)| {
+                let value = slot.value.as_ref().map(report::abridged).unwrap_or_default();
+                Kept { path: store.path.clone(), name: pv.name(), value, cause: cause.to_string() }
+            }));
+        }
+        all
+    }
+
+    /// Drops the kept values whose names, as `record.FIELD`, are `chosen`, and waits for the disk. Returns their number.
+    pub fn drop_kept(&self, chosen: impl Fn(&[u8]) -> bool) -> Result<usize, Diagnostic> {
+        let mut count = 0;
+        for store in self.saved_stores() {
+            let dropped = store.table.lock().drop_kept(|pv| chosen(&pv.name()));
+            if dropped > 0 {
+                self.save_now(&store)?;
+            }
+            count += dropped;
+        }
+        Ok(count)
+    }
+
+    fn saved_stores(&self) -> Vec<Arc<Store>> {
+        let mut seen = HashSet::new();
+        self.running().into_iter().map(|set| set.store).filter(|store| seen.insert(Arc::as_ptr(store))).collect()
+    }
+
+    /// How each file was restored at start-up.
+    pub fn restored(&self) -> Vec<Restored> {
+        self.state.lock().restored.clone()
     }
 
     /// Writes what has changed in the sets that follow changes or a period, and waits for the disk. Failures are logged.
@@ -218,16 +359,12 @@ impl Autosave {
 }
 
 impl State {
-    /// A file that is both restored and saved has one store, so that a reload restores the newest values.
-    fn store(&self, path: &Path, macros: &[u8]) -> Result<Arc<Store>, Diagnostic> {
-        let restored = self.restored.iter().map(|(store, macros)| (store, &macros[..]));
-        let mut open = restored.chain(self.sets.iter().map(|set| (&set.store, &b""[..])));
-        let found = open.find(|(store, its_macros)| store.path == path && *its_macros == macros);
-        found.map_or_else(|| Store::open(path.into(), macros, false), |(store, _)| Ok(store.clone()))
+    fn triggers(&self, path: &Path) -> impl Iterator<Item = &Trigger> {
+        self.sets.iter().filter(move |set| set.store.path == path).map(|set| &set.trigger)
     }
 
     fn status(&self) -> Vec<Status> {
-        let is_first = |at: usize| self.sets[..at].iter().all(|set| set.store.path != self.sets[at].store.path);
-        (0..self.sets.len()).filter(|&at| is_first(at)).map(|at| self.sets[at].store.status.lock().clone()).collect()
+        let mut seen = HashSet::new();
+        self.sets.iter().filter(|set| seen.insert(&set.store.path)).map(|set| set.store.status.lock().clone()).collect()
     }
 }

@@ -1,14 +1,17 @@
-//! What to save: `.req` files and info tags.
+//! What to save: `.req` files.
 
+use std::collections::HashMap;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use ioc_files::{Diagnostic, Limits, Location, Macros, Source, script};
-use record_engine::{Database, Pass, Record};
+use ioc_files::{Diagnostic, Limits, Location, Macros, Severity, Source, near_miss, script};
+use record_engine::Database;
 
-use crate::format::{Pv, split_at_first};
-use crate::table::Patience;
+use crate::format::{Pv, quoted_name, split_at_first};
+
+/// The text of request files that are not yet on disk, or not yet as they will be, by absolute path.
+pub type Drafts = HashMap<PathBuf, Vec<u8>>;
 
 /// A request file, and all that is needed to read it again.
 #[derive(Clone, Debug)]
@@ -26,77 +29,103 @@ pub struct Request {
 /// Each file counts as at least this much against the limit on size, so that tiny ones cannot multiply for ever.
 const LEAST_FILE_SIZE: usize = 1024;
 
+/// What the files of a request name.
+#[derive(Default)]
+pub(crate) struct Requested {
+    pub(crate) pvs: Vec<Pv>,
+    /// An error for each included file that is not there.
+    pub(crate) missing_files: Vec<Diagnostic>,
+    /// A warning for each name that is not.
+    pub(crate) unknown_names: Vec<Diagnostic>,
+}
+
 struct Reading<'a> {
     request: &'a Request,
     db: &'a Database,
+    drafts: &'a Drafts,
     budget: usize,
-    pvs: Vec<Pv>,
-    warnings: Vec<Diagnostic>,
+    found: Requested,
 }
 
 impl Request {
     /// Reads the files, and returns a warning for each name or included file that is not there.
     pub fn check(&self, db: &Database) -> Result<Vec<Diagnostic>, Diagnostic> {
-        self.read(db).map(|(_, warnings)| warnings)
+        self.check_drafts(db, &Drafts::new())
     }
 
-    pub(crate) fn read(&self, db: &Database) -> Result<(Vec<Pv>, Vec<Diagnostic>), Diagnostic> {
+    /// As [`Request::check`], with `drafts` in place of the files of those names.
+    pub fn check_drafts(&self, db: &Database, drafts: &Drafts) -> Result<Vec<Diagnostic>, Diagnostic> {
+        let Requested { mut missing_files, unknown_names, .. } = self.read(db, drafts)?;
+        missing_files.iter_mut().for_each(|fault| fault.severity = Severity::Warning);
+        Ok([unknown_names, missing_files].concat())
+    }
+
+    pub(crate) fn read(&self, db: &Database, drafts: &Drafts) -> Result<Requested, Diagnostic> {
         let budget = Limits::current().file_size;
-        let mut reading = Reading { request: self, db, budget, pvs: Vec::new(), warnings: Vec::new() };
-        reading.file(&self.find(&self.name, self.from.clone())?, &self.macros, self.from.clone())?;
-        Ok((reading.pvs, reading.warnings))
-    }
-
-    fn find(&self, name: &Path, from: Option<Location>) -> Result<PathBuf, Diagnostic> {
-        let places = || self.directories.iter().map(|directory| directory.join(name));
-        places().find(|place| place.exists()).ok_or_else(|| {
-            let places: Vec<_> = places().map(|place| place.display().to_string()).collect();
-            let mut error = Diagnostic::error(format!("cannot find `{}`", name.display()));
-            error.location = from;
-            error.help(format!("looked for {}", places.join(", ")))
-        })
+        let mut reading = Reading { request: self, db, drafts, budget, found: Requested::default() };
+        reading.file(&reading.find(&self.name, self.from.clone())?, &self.macros, self.from.clone(), 1)?;
+        Ok(reading.found)
     }
 }
 
 impl Reading<'_> {
+    fn find(&self, name: &Path, from: Option<Location>) -> Result<PathBuf, Diagnostic> {
+        let places = || self.request.directories.iter().map(|directory| directory.join(name));
+        places().find(|place| self.drafts.contains_key(place) || ioc_files::exists(place)).ok_or_else(|| {
+            let places: Vec<_> = places().map(|place| place.display().to_string()).collect();
+            let mut error = Diagnostic::error(format!("cannot find `{}`", name.display()));
+            error.location = from;
+            let cause = near_miss(name.as_os_str().as_bytes());
+            error.help(cause.map_or_else(|| format!("looked for {}", places.join(", ")), str::to_owned))
+        })
+    }
+
     /// As in autosave, a file sees only the macros that it is given, and one that has no value is left as it stands.
-    fn file(&mut self, path: &Path, macros: &[u8], from: Option<Location>) -> Result<(), Diagnostic> {
-        let (source, macros) = (Source::open(path, from)?, Macros::parse(macros));
+    fn file(&mut self, path: &Path, macros: &[u8], from: Option<Location>, depth: usize) -> Result<(), Diagnostic> {
+        let source = match self.drafts.get(path).filter(|_| depth <= Limits::current().include_depth) {
+            Some(text) => Source::from_bytes(&path.display().to_string(), &text[..], from),
+            None => Source::open(path, from)?,
+        };
+        let macros = Macros::parse(macros);
         self.spend(LEAST_FILE_SIZE, &source.location(0..0))?;
         for line in script::lines(&source).filter(|line| !line.text().trim_ascii_start().starts_with(b"#")) {
             let at = line.location();
             let mut text = macros.expand_leniently(line.text()).map_err(|error| error.at(at.clone()))?;
             self.spend(text.len().max(line.text().len()), at)?;
+            if let Some((name, _)) = quoted_name(text.trim_ascii()).filter(|(name, _)| name.contains(&b'.')) {
+                self.pv(&name, at);
+                continue;
+            }
             text.retain(|&byte| byte != b'"');
-            let words = text.split(|&byte| byte.is_ascii_whitespace() || byte == b',').filter(|word| !word.is_empty());
-            match words.take_while(|word| !word.starts_with(b"#")).collect::<Vec<_>>()[..] {
+            let words = text.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty());
+            let words: Vec<_> = words.take_while(|word| !word.starts_with(b"#")).collect();
+            let listed = words.iter().flat_map(|word| word.split(|&byte| byte == b',')).filter(|word| !word.is_empty());
+            match listed.collect::<Vec<_>>()[..] {
                 [] => {}
                 [b"file", name, ref macros @ ..] => {
-                    match self
-                        .request
-                        .find(Path::new(OsStr::from_bytes(split_at_first(name, b"#").0)), Some(at.clone()))
-                    {
-                        Ok(path) => self.file(&path, &macros.join(&b','), Some(at.clone()))?,
-                        Err(mut error) => {
-                            error.severity = ioc_files::Severity::Warning;
-                            self.warnings.push(error);
-                        }
+                    match self.find(Path::new(OsStr::from_bytes(split_at_first(name, b"#").0)), Some(at.clone())) {
+                        Ok(path) => self.file(&path, &macros.join(&b','), Some(at.clone()), depth + 1)?,
+                        Err(_) if self.found.missing_files.len() >= Limits::current().errors => {}
+                        Err(error) => self.found.missing_files.push(error),
                     }
                 }
-                [name, ..] => self.pv(Pv::parse(name), at),
+                // A comma may be part of a record's name.
+                _ => self.pv(words[0].strip_suffix(b",").unwrap_or(words[0]), at),
             }
         }
         Ok(())
     }
 
-    fn pv(&mut self, pv: Pv, at: &Location) {
-        if let Err(error) = self.db.locate(&pv.name())
-            && self.warnings.len() < Limits::current().errors
+    fn pv(&mut self, name: &[u8], at: &Location) {
+        let pv = Pv::parse(name);
+        if let Err(error) = pv.locate(self.db)
+            && self.found.unknown_names.len() < Limits::current().errors
         {
-            let warning = Diagnostic::warning(format!("`{}.{}` is not saved: {error}", pv.record, pv.field));
-            self.warnings.push(warning.at(at.clone()));
+            let mut warning = Diagnostic::warning(format!("`{pv}` is not saved: {error}")).at(at.clone());
+            warning.help = near_miss(name).map(str::to_owned);
+            self.found.unknown_names.push(warning);
         }
-        self.pvs.push(pv);
+        self.found.pvs.push(pv);
     }
 
     fn spend(&mut self, bytes: usize, at: &Location) -> Result<(), Diagnostic> {
@@ -105,28 +134,4 @@ impl Reading<'_> {
         self.budget = self.budget.checked_sub(bytes).ok_or_else(|| Diagnostic::error(cause()).at(at.clone()))?;
         Ok(())
     }
-}
-
-/// The info tags that a state directory follows, and the passes in which their fields are restored.
-pub(crate) const TAGS: [(&[u8], &[Pass]); 3] = [
-    (b"autosaveFields", &[Pass::BeforeInit, Pass::AfterInit]),
-    (b"autosaveFields_pass0", &[Pass::BeforeInit]),
-    (b"autosaveFields_pass1", &[Pass::AfterInit]),
-];
-
-/// The names that an info tag of a record lists, as `record.FIELD`.
-pub(crate) fn tagged(record: &Record, tag: &[u8]) -> Vec<Vec<u8>> {
-    let list = record.info().into_iter().rfind(|(name, _)| **name == *tag).unwrap_or_default().1;
-    let fields = list.split(u8::is_ascii_whitespace).filter(|field| !field.is_empty());
-    fields.map(|field| [&record.name(), &b"."[..], field].concat()).collect()
-}
-
-/// The text of a request file for the fields that an info tag names, or `None` if a record is held up.
-pub fn request_from_tag(db: &Database, tag: &[u8]) -> Option<Vec<u8>> {
-    let (mut patience, mut text) = (Patience::default(), Vec::new());
-    for id in db.records() {
-        let names = patience.look(db, id, |record| tagged(record, tag))?;
-        text.extend(names.into_iter().flat_map(|name| name.into_iter().chain([b'\n'])));
-    }
-    Some(text)
 }

@@ -6,11 +6,9 @@ use std::time::{Duration, SystemTime};
 use db_value::Value;
 use record_engine::Database;
 
-use crate::{Autosave, Status};
+use crate::{Autosave, Grade, Status, Trigger};
 
-/// States of the `Status` records.
-const FAILURE: u16 = 1;
-const OK: u16 = 4;
+type Verdict = (Grade, String);
 
 impl Autosave {
     /// Updates those of the status records with this prefix that exist, once a second.
@@ -19,15 +17,55 @@ impl Autosave {
         let work = move || {
             records.put("rebootTime", local(Some(SystemTime::now())));
             for beat in [1_u16, 0].into_iter().cycle() {
-                let Some(files) = state.upgrade().map(|state| state.lock().status()) else { break };
+                let Some(state) = state.upgrade() else { break };
+                let (files, restored, failed) = {
+                    let state = state.lock();
+                    let methods = |file: &Status| state.triggers(&file.path).map(method).fold(0, |all, one| all | one);
+                    let files: Vec<_> = state.status().into_iter().map(|file| (methods(&file), file)).collect();
+                    (files, state.restored.clone(), state.failed_sets.first().cloned())
+                };
+                drop(state);
                 records.put("heartbeat", beat.into());
-                records.show("status", files.iter().find_map(|file| file.error.as_deref()));
-                files.iter().enumerate().for_each(|(index, file)| records.show_file(index, file));
+                records.show("rebootStatus", worst(restored.into_iter().map(|file| (file.grade, file.message))));
+                let failed = failed.map(|name| (Grade::Failure, format!("Can't use {}", name.display())));
+                records.show("status", worst(files.iter().map(|(_, file)| verdict(file)).chain(failed)));
+                if let Some((_, file)) = files.iter().filter(|(_, file)| file.saves > 0).max_by_key(|(_, f)| f.saved_at)
+                {
+                    records.put("recentlyStr", format!("Wrote '{}'", name(file)).as_str().into());
+                }
+                files.iter().enumerate().for_each(|(index, (methods, file))| records.show_file(index, *methods, file));
                 std::thread::sleep(Duration::from_secs(1));
             }
         };
         std::thread::Builder::new().name("autosave status".into()).spawn(work).map(drop)
     }
+}
+
+/// The bits of a `State` record.
+fn method(trigger: &Trigger) -> u16 {
+    match trigger {
+        Trigger::Period(_) => 1,
+        Trigger::Post(_) => 2,
+        Trigger::Change(_) => 12,
+        Trigger::Manual => 16,
+    }
+}
+
+fn verdict(file: &Status) -> Verdict {
+    match (&file.error, &file.request_fault, file.unsaved) {
+        (Some(error), ..) => (Grade::Failure, error.clone()),
+        (_, Some(fault), _) => (Grade::Warning, fault.clone()),
+        (.., 0) => (Grade::Ok, "Ok".into()),
+        (.., count) => (Grade::Warning, format!("{count} {} not saved", if count == 1 { "value" } else { "values" })),
+    }
+}
+
+fn worst(all: impl Iterator<Item = Verdict>) -> Verdict {
+    all.filter(|(grade, _)| *grade < Grade::Ok).min_by_key(|(grade, _)| *grade).unwrap_or((Grade::Ok, "Ok".into()))
+}
+
+fn name(file: &Status) -> String {
+    file.path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
 struct Records {
@@ -41,15 +79,16 @@ impl Records {
         _ = channel.and_then(|channel| channel.put(&self.db, value));
     }
 
-    fn show(&self, name: &str, error: Option<&str>) {
-        self.put(name, error.map_or(OK, |_| FAILURE).into());
-        self.put(&format!("{name}Str"), error.unwrap_or("Ok").into());
+    fn show(&self, name: &str, (grade, message): Verdict) {
+        self.put(name, (grade as u16).into());
+        self.put(&format!("{name}Str"), message.as_str().into());
     }
 
-    fn show_file(&self, index: usize, file: &Status) {
-        self.put(&format!("{index}_Name"), (&*file.path.file_name().unwrap_or_default().to_string_lossy()).into());
+    fn show_file(&self, index: usize, methods: u16, file: &Status) {
+        self.put(&format!("{index}_Name"), name(file).as_str().into());
+        self.put(&format!("{index}_State"), methods.into());
         self.put(&format!("{index}_Time"), local(file.saved_at));
-        self.show(&format!("{index}_Status"), file.error.as_deref());
+        self.show(&format!("{index}_Status"), verdict(file));
     }
 }
 

@@ -1,7 +1,7 @@
 //! One save file and its values, and the thread that keeps the two alike.
 
 use std::io::{self, ErrorKind};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
@@ -12,7 +12,9 @@ use ioc_files::{Diagnostic, Limits, Macros};
 use parking_lot::Mutex;
 use record_engine::{Channel, Database, Subscriber, View};
 
-use crate::disk::{self, Backups, SaveFile};
+use crate::disk::{self, Backups, Found, SaveFile};
+use crate::report::{Grade, warn_of_kept};
+use crate::slot::Cause;
 use crate::table::Table;
 
 /// How often a thread looks for work. The rest of the second that a change may take is left to the disk.
@@ -46,6 +48,12 @@ pub struct Status {
     pub saved_at: Option<SystemTime>,
     /// Why the last attempt failed, if it did.
     pub error: Option<String>,
+    /// The names that are to be saved in it and lead to no field.
+    pub unsaved: usize,
+    /// The values in it that were not restored whole, and are [kept](crate::Kept).
+    pub kept: usize,
+    /// What is wrong with its request files, if anything is.
+    pub request_fault: Option<String>,
     /// Attempts that succeeded.
     pub saves: u64,
     /// Attempts that failed.
@@ -55,6 +63,10 @@ pub struct Status {
 /// The locks are apart so that a disk that hangs holds up neither a reload nor a look at the status.
 pub(crate) struct Store {
     pub(crate) path: PathBuf,
+    /// The copy that the values came from, and whether any copy was damaged or incomplete.
+    source: Option<PathBuf>,
+    has_damage: bool,
+    is_incomplete: bool,
     pub(crate) table: Mutex<Table>,
     pub(crate) status: Mutex<Status>,
     pub(crate) backups: Mutex<Option<Backups>>,
@@ -65,41 +77,51 @@ pub(crate) struct Store {
 impl Store {
     /// Reads the file. `is_written` first makes sure that no other IOC is writing it.
     pub(crate) fn open(path: PathBuf, macros: &[u8], is_written: bool) -> Result<Arc<Self>, Diagnostic> {
-        let status = Status { path: path.clone(), ..Status::default() }.into();
-        let file = SaveFile::new(path.clone()).into();
-        let store =
-            Self { path, status, file, table: Mutex::default(), backups: None.into(), complained_at: None.into() };
+        let mut file = SaveFile::new(path.clone());
         if is_written {
-            store.claim()?;
+            claim(&mut file, &path)?;
         }
         let macros = (!macros.is_empty()).then(|| Macros::parse(macros));
-        *store.table.lock() = Table::new(store.file.lock().read(macros.as_ref())?);
-        Ok(store.into())
+        let Found { source, has_damage, contents } = file.read(macros.as_ref())?;
+        Ok(Arc::new(Self {
+            status: Status { path: path.clone(), ..Status::default() }.into(),
+            path,
+            source,
+            has_damage,
+            is_incomplete: contents.is_incomplete,
+            table: Table::new(contents.values).into(),
+            file: file.into(),
+            backups: None.into(),
+            complained_at: None.into(),
+        }))
     }
 
-    /// Fails if the file can never be this IOC's. Other faults may pass, so they are left for each save to report.
     pub(crate) fn claim(&self) -> Result<(), Diagnostic> {
-        match self.file.lock().claim() {
-            Err(error)
-                if matches!(
-                    error.kind(),
-                    ErrorKind::WouldBlock | ErrorKind::AlreadyExists | ErrorKind::NotADirectory
-                ) =>
-            {
-                Err(Diagnostic::error(format!("cannot use `{}`: {error}", self.path.display())))
-            }
-            _ => Ok(()),
-        }
+        claim(&mut self.file.lock(), &self.path)
     }
 
-    pub(crate) fn report_missing(&self, db: &Database) {
-        const SHOWN: usize = 20;
-        let missing = self.table.lock().missing(db);
-        if !missing.is_empty() {
-            let more =
-                if missing.len() > SHOWN { format!(" and {} more", missing.len() - SHOWN) } else { String::new() };
-            let names = missing[..missing.len().min(SHOWN)].join(" ");
-            tracing::warn!("`{}` has values for missing records, which are kept: {names}{more}", self.path.display());
+    /// Warns of the values that are newly kept, and brings the status up to date.
+    pub(crate) fn report(&self) {
+        let mut table = self.table.lock();
+        warn_of_kept(&mut table, &self.path, self.source.as_ref().unwrap_or(&self.path));
+        self.count(&table);
+    }
+
+    fn count(&self, table: &Table) {
+        let mut status = self.status.lock();
+        (status.unsaved, status.kept) = (table.unsaved(), table.kept().count());
+    }
+
+    /// How the restoring went, once it is over. A file that is `optional` need not exist yet.
+    pub(crate) fn grade_restore(&self, optional: bool) -> (Grade, String) {
+        let faults = self.table.lock().kept().filter(|(.., cause)| optional || **cause != Cause::NotRestored).count();
+        match &self.source {
+            None if self.has_damage => (Grade::Failure, "No good copy of the save file".into()),
+            None if !optional => (Grade::Failure, "Can't open save file.".into()),
+            Some(source) if *source != self.path => (Grade::Warning, "Bad .sav file; used a backup".into()),
+            _ if faults > 0 => (Grade::Warning, format!("{faults} PV error{}", if faults == 1 { "" } else { "s" })),
+            _ if self.is_incomplete => (Grade::Warning, ".sav file contained an error message".into()),
+            _ => (Grade::Ok, "No errors".into()),
         }
     }
 
@@ -108,13 +130,15 @@ impl Store {
         let (mut file, mut table) = (self.file.lock(), self.table.lock());
         table.update(db);
         let is_due = std::mem::take(&mut table.is_dirty) || always;
-        let text = is_due.then(|| (crate::format::render(table.values(), &disk::stamp()), table.values().count()));
+        let text = is_due.then(|| render(&table).map(|text| (text, table.values().count())));
+        if is_due {
+            self.count(&table);
+        }
         drop(table);
         let backups = *self.backups.lock();
         let (written, values) = match text {
-            // The last good file is worth more than one that the next start would refuse.
-            Some((text, _)) if text.len() > Limits::current().file_size => (Err(disk::too_large()), 0),
-            Some((text, values)) => (file.write(&text, backups, !always), values),
+            Some(Err(error)) => (Err(error), 0),
+            Some(Ok((text, values))) => (file.write(&text, backups, !always), values),
             None => match file.write_twin() {
                 Ok(()) => return Ok(()),
                 failed => (failed, 0),
@@ -145,6 +169,32 @@ impl Store {
             _ => {}
         }
     }
+}
+
+/// Fails if the file can never be this IOC's. Other faults may pass, so they are left for each save to report.
+fn claim(file: &mut SaveFile, path: &Path) -> Result<(), Diagnostic> {
+    match file.claim() {
+        Err(error)
+            if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::AlreadyExists | ErrorKind::NotADirectory) =>
+        {
+            Err(Diagnostic::error(format!("cannot use `{}`: {error}", path.display())))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn render(table: &Table) -> io::Result<Vec<u8>> {
+    /// What an element takes as text, in the file and in the copy for its twin.
+    const ELEMENT: usize = 64;
+    let elements: usize = table.values().map(|(_, value)| value.count()).sum();
+    if !ioc_memory::admit(elements.saturating_mul(ELEMENT)) {
+        let largest = table.values().max_by_key(|(_, value)| value.count()).map(|(pv, _)| pv.to_string());
+        let cause = format!("there is no memory to write the array of `{}`", largest.unwrap_or_default());
+        return Err(io::Error::new(ErrorKind::OutOfMemory, cause));
+    }
+    let text = crate::format::render(table.values(), &disk::stamp());
+    // The last good file is worth more than one that the next start would refuse.
+    if text.len() > Limits::current().file_size { Err(disk::too_large()) } else { Ok(text) }
 }
 
 struct Posted(AtomicBool);

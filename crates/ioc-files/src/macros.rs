@@ -110,10 +110,8 @@ impl Macros {
     /// The first `most` definitions in force, by name, each cut to `longest` bytes: `A=1,B=2`.
     pub(crate) fn listed(&self, most: usize, longest: usize) -> Vec<u8> {
         let visible: BTreeMap<_, _> = self.scopes().flat_map(|scope| scope.iter().take(most)).collect();
-        let definition = |(name, value): (&Box<[u8]>, &Arc<[u8]>)| -> Vec<u8> {
-            name.iter().chain(b"=").chain(&**value).copied().take(longest).collect()
-        };
-        visible.into_iter().take(most).map(definition).collect::<Vec<_>>().join(&b',')
+        let definitions = visible.into_iter().take(most).map(|(name, value)| name.iter().chain(b"=").chain(&**value));
+        definitions.map(|bytes| bytes.copied().take(longest).collect::<Vec<_>>()).collect::<Vec<_>>().join(&b',')
     }
 
     /// The environment without the macros.

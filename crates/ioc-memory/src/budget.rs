@@ -42,6 +42,8 @@ struct Ledger {
     /// The part of what is used that closed accounts are about to give back.
     owed: usize,
     peak: usize,
+    is_crowded: bool,
+    on_crowding: Option<fn(bool)>,
     accounts: Slab<Entry>,
     /// How often each account holds each shared thing.
     shares: BTreeMap<(Shared, usize), usize>,
@@ -72,6 +74,12 @@ impl Budget {
         self.ledger.lock().usage
     }
 
+    /// Has `tell` called with `true` when a quarter of the budget is in use, and with `false` when under an eighth is
+    /// again. It must not wait, or use the budget.
+    pub fn on_crowding(&self, tell: fn(bool)) {
+        self.ledger.lock().on_crowding = Some(tell);
+    }
+
     /// The most that was held since this was last called.
     pub fn take_peak(&self) -> usize {
         let ledger = &mut *self.ledger.lock();
@@ -91,6 +99,10 @@ impl Budget {
         let mut ledger = self.ledger.lock();
         let result = change(&mut ledger);
         ledger.peak = ledger.peak.max(ledger.usage.used);
+        let is_crowded = ledger.usage.used > ledger.usage.limit / if ledger.is_crowded { 8 } else { 4 };
+        if std::mem::replace(&mut ledger.is_crowded, is_crowded) != is_crowded {
+            ledger.on_crowding.inspect(|tell| tell(is_crowded));
+        }
         let is_overdrawn = ledger.committed() > ledger.usage.limit;
         // A store that changes nothing would still take the line from the caches of those that read it.
         if self.needs_enforcing.load(Relaxed) != is_overdrawn {

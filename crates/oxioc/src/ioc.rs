@@ -69,7 +69,7 @@ impl Ioc {
         });
         crate::demo::register_routine(&db);
         let commands = commands::all().map(|command| (command.name(), command)).collect();
-        let saving = Saving::new(&db);
+        let saving = Saving::new(&db, options.checking());
         Ioc {
             status: Status::new(&db, &saving.autosave),
             saving,

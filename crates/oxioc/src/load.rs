@@ -12,6 +12,7 @@ use record_engine::{Database, LoadRules, Loader};
 use crate::Ioc;
 use crate::check::Notes;
 use crate::console::Reported;
+use crate::saving::Templates;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Kind {
@@ -46,6 +47,8 @@ pub(crate) struct Findings {
     pub(crate) diagnostics: Vec<Diagnostic>,
     variables: Vec<String>,
     pub(crate) notes: Option<Notes>,
+    /// The databases that were read, if `autosaveBuild` needs to know.
+    pub(crate) templates: Option<Templates>,
 }
 
 impl Load {
@@ -90,6 +93,9 @@ impl Load {
 
     fn read(&self, source: &Arc<Source>, macros: &Macros, db: &Database, findings: &mut Findings) {
         findings.saw(source);
+        if let Some(templates) = findings.templates.as_mut().filter(|_| self.kind != Kind::Definitions) {
+            templates.push((source.name().into(), macros.clone()));
+        }
         let mut reader = Reader { loader: db.loader_with(self.rules), findings };
         db::read(source, macros, &self.path, &mut reader);
         reader.findings.diagnostics.append(&mut reader.loader.diagnostics);
@@ -186,12 +192,21 @@ impl Ioc {
         ensure!(self.is_loading(), "files can be loaded only before iocInit");
         let most_pattern_names = self.variables.given("dbTemplateMaxVars").map(|most| most as usize);
         let load = Load { rules: self.variables.load_rules(), most_pattern_names, ..load };
-        let mut findings = Findings { notes: self.notes.take(), ..Findings::default() };
+        let mut findings = Findings {
+            notes: self.notes.take(),
+            templates: self.saving.made.is_building().then(Vec::new),
+            ..Findings::default()
+        };
         self.watching(|ioc| load.apply(&ioc.db, &mut findings));
         self.loads.push(load);
         self.notes = findings.notes;
         findings.variables.into_iter().for_each(|name| self.variables.declare(name));
-        self.report_once_each(findings.diagnostics)
+        let reported = self.report_once_each(findings.diagnostics);
+        if let Some(templates) = findings.templates {
+            let (load, directories) = (self.loads.len() - 1, self.saving.request_path());
+            self.watching(|ioc| ioc.saving.made.note_load(load, &templates, &directories, &ioc.db))?;
+        }
+        reported
     }
 
     /// Reports faults, but not again for each use of their template. Fails if there is an error among them.

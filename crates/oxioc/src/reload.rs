@@ -5,15 +5,27 @@ use std::mem;
 use std::time::Instant;
 
 use anyhow::{Result, bail, ensure};
+use autosave::Drafts;
 use ioc_files::Diagnostic;
 use record_engine::{AccessRules, Changes, Database};
 
 use crate::check::Notes;
+use crate::console::counted;
 use crate::load::Findings;
+use crate::saving::Made;
+use crate::shell::shown;
 use crate::{Call, Command, Ioc};
 
 /// The most records that one reload names in the log.
 const MOST_LOGGED: usize = 100;
+
+/// What the files say now.
+struct Read {
+    fresh: Database,
+    rules: Option<AccessRules>,
+    /// The request files that the script made from the databases.
+    drafts: Drafts,
+}
 
 pub(crate) fn commands() -> Vec<Command> {
     let help = "Reads the databases and access rules again, and applies what has changed. `-n` only shows it.";
@@ -26,7 +38,7 @@ fn db_reload(call: &mut Call<'_>) -> Result<()> {
         b"-n" | b"--dry-run" => (call.ioc.foresee()?, "dry run"),
         _ => bail!(call.error(0, "the only option is `-n`, for a dry run")),
     };
-    details(&changes).try_for_each(|line| writeln!(call, "{line}"))?;
+    details(&changes).try_for_each(|line| writeln!(call, "{}", shown(line)))?;
     Ok(writeln!(call, "{outcome}: {}", summary(&changes))?)
 }
 
@@ -48,8 +60,9 @@ impl Ioc {
 
     fn read_and_apply(&mut self) -> Result<Changes> {
         let (started, accepted) = (Instant::now(), self.access.accepted.clone());
-        let changes = self.read_again().inspect_err(|_| self.access.accepted = accepted).map(|(fresh, rules)| {
-            let changes = self.reload_with_saved_settings(fresh);
+        let read = self.read_again().and_then(|read| Made::write(&read.drafts).map(|()| read));
+        let changes = read.inspect_err(|_| self.access.accepted = accepted).map(|Read { fresh, rules, .. }| {
+            let changes = self.saving.autosave.reload(fresh);
             rules.into_iter().for_each(|rules| self.db.set_access_rules(rules));
             changes
         });
@@ -61,34 +74,46 @@ impl Ioc {
         let accepted = self.access.accepted.clone();
         let read = self.read_again();
         self.access.accepted = accepted;
-        Ok(self.db.compare(&read?.0))
+        Ok(self.db.compare(&read?.fresh))
     }
 
     /// Reads every file, and reports what `oxioc check` would.
-    fn read_again(&mut self) -> Result<(Database, Option<AccessRules>)> {
+    fn read_again(&mut self) -> Result<Read> {
         self.server()?;
         ioc_files::renew_hints();
         let (fresh, errors, mut findings) = (self.db.blank(), self.console.errors, Findings::default());
         findings.notes = Some(Notes::default());
+        let mut templates = Vec::new();
         for load in self.loads.clone() {
+            findings.templates = self.saving.made.is_building().then(Vec::new);
             load.apply(&fresh, &mut findings);
+            templates.extend(findings.templates.take());
             _ = self.report_once_each(mem::take(&mut findings.diagnostics));
         }
         let rules = self.read_rules().map_err(|error| self.report(error)).unwrap_or_default();
         self.review(&fresh, &findings.notes.unwrap_or_default());
+        let drafts = self.saving.made.redraft(&fresh, &templates)?;
+        _ = self.report_once_each(self.saving.autosave.check_reload(&fresh, &drafts));
         let refusal = Diagnostic::error("nothing was reloaded").help("the IOC runs on as it was");
         ensure!(self.console.errors == errors, refusal);
-        Ok((fresh, rules))
+        Ok(Read { fresh, rules, drafts })
     }
 }
 
-fn details(Changes { added, changed, replaced, removed, .. }: &Changes) -> impl Iterator<Item = String> {
+/// The kept values come first, since the log may not have room for every line.
+fn details(Changes { added, changed, kept, replaced, removed, .. }: &Changes) -> impl Iterator<Item = String> {
+    let kept = kept.iter().flat_map(|(name, fields)| fields.iter().map(move |field| format!("{name}.{field}")));
+    let kept = kept.map(|name| format!("kept {name}: its saved value wins over the file's"));
     let whole = [("added", added), ("replaced", replaced), ("removed", removed)];
     let whole = whole.into_iter().flat_map(|(what, names)| names.iter().map(move |name| format!("{what} {name}")));
-    whole.chain(changed.iter().map(|(name, fields)| format!("changed {name}: {}", fields.join(" "))))
+    kept.chain(whole).chain(changed.iter().map(|(name, fields)| format!("changed {name}: {}", fields.join(" "))))
 }
 
 fn summary(changes: &Changes) -> String {
     let [added, replaced, removed] = [&changes.added, &changes.replaced, &changes.removed].map(Vec::len);
-    format!("{added} added, {} changed, {replaced} replaced, {removed} removed", changes.changed.len())
+    let kept = match changes.kept.iter().map(|(_, fields)| fields.len()).sum() {
+        0 => String::new(),
+        count => format!("; {} kept", counted(count, "saved value")),
+    };
+    format!("{added} added, {} changed, {replaced} replaced, {removed} removed{kept}", changes.changed.len())
 }

@@ -75,7 +75,8 @@ impl Ioc {
         if self.options.checking() {
             self.stage = Stage::Checked;
             let port = ["EPICS_CAS_SERVER_PORT", "EPICS_CA_SERVER_PORT"].iter().find_map(|name| self.variable(name));
-            self.set_variable(SERVER_PORT, Some(&port.unwrap_or(b"5064").to_owned()));
+            let port = port.unwrap_or(b"5064").to_vec();
+            self.set_variable(SERVER_PORT, Some(&port));
             return self.read_rules().map(drop);
         }
         self.or_stop(|ioc| {

@@ -172,6 +172,7 @@ impl Channel {
         db.with(self.record, |rec| {
             rec.check_puts_allowed(self)?;
             rec.put(self, &value)?;
+            rec.count_put(self);
             if rec.is_processed_by(self) { rec.process_change() } else { Ok(()) }
         })?
     }
@@ -183,7 +184,10 @@ impl Channel {
             Ok(codes) if codes.last() == Some(&0) && (self.is_long || codes.len() > 1) => Str::new(&codes),
             _ => return Err(ConvertError::WrongType.into()),
         };
-        if self.def.has(flag::RO) { Err(Error::ReadOnly) } else { db.put_link(self.record, self.def, &text) }
+        if self.def.has(flag::RO) {
+            return Err(Error::ReadOnly);
+        }
+        db.put_link(self.record, self.def, &text).inspect(|()| _ = db.with(self.record, |rec| rec.count_put(self)))
     }
 
     /// Puts a value once the record is free, and waits in the background for all the processing that it causes.

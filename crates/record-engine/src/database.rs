@@ -14,10 +14,10 @@ use crate::load::Loading;
 use crate::lock_set::{LockSets, RecordId};
 use crate::names::Names;
 use crate::parts::BreakTable;
+use crate::restore::{Defender, Restorer};
 use crate::scan::Period;
 use crate::scheduler::Scheduler;
 use crate::security::Enforcement;
-use crate::startup::Restorer;
 use crate::{IoScan, LinkProvider};
 
 /// What must be chosen before anything is loaded.
@@ -68,6 +68,7 @@ pub struct Shared {
     pub(crate) security: Enforcement,
     pub(crate) provider: OnceLock<Arc<dyn LinkProvider>>,
     pub(crate) restorers: RwLock<Vec<Restorer>>,
+    pub(crate) defenders: RwLock<Vec<Defender>>,
     states: Mutex<HashMap<Str, Arc<AtomicBool>>>,
     watchers: Mutex<Vec<Watcher>>,
 }
@@ -116,6 +117,7 @@ impl Database {
             security: Enforcement::default(),
             provider: OnceLock::new(),
             restorers: RwLock::default(),
+            defenders: RwLock::default(),
             states: Mutex::default(),
             watchers: Mutex::default(),
         }))

@@ -38,6 +38,7 @@ mod record;
 mod records;
 mod reference;
 mod reload;
+mod restore;
 mod scan;
 mod scheduler;
 mod security;
@@ -58,9 +59,9 @@ pub use notify::{PendingPut, Put};
 pub use record::{Completion, Record};
 pub use reference::record_reference;
 pub use reload::Changes;
+pub use restore::{Holds, Overwrite, Pass};
 pub use scan::{IoScan, ScanTimes, event_name};
 pub use security::{AccessRules, Identity, Rights};
-pub use startup::Pass;
 
 /// Runs code that may wait a long time. On a tokio worker, its other tasks first move to another thread.
 fn blocking<R>(code: impl FnOnce() -> R) -> R {

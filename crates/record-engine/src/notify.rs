@@ -137,7 +137,7 @@ impl Rec<'_> {
     #[inline]
     fn start_put(&self, channel: &Channel, value: Option<&Value>, cause: &Cause, is_at_once: bool) -> Status {
         value.map(|_| self.check_puts_allowed(channel)).transpose()?;
-        let status = value.map_or(Ok(()), |value| self.put(channel, value));
+        let status = value.map_or(Ok(()), |value| self.put(channel, value).inspect(|()| self.count_put(channel)));
         if value.map_or(self.is_passive(), |_| self.is_processed_by(channel)) {
             self.putf.set(self.putf.get() | u8::from(is_at_once));
             _ = Rec { cause: Some(cause), ..*self }.process();

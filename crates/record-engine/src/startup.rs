@@ -2,37 +2,15 @@
 
 use std::sync::atomic::Ordering;
 
-use db_value::{Str, Value};
+use db_value::Str;
 
+use crate::field::Choices;
 use crate::field::menus::{Pini, Scan};
-use crate::field::{Choices, Class, flag};
-use crate::link::Target;
 use crate::scan::{Period, parse_period};
 use crate::scheduler::Queue;
-use crate::{Alarm, Database, Error, Record, RecordId};
-
-/// When saved settings are put back.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Pass {
-    /// Autosave's pass 0. Links can be set only now.
-    BeforeInit,
-    /// Autosave's pass 1. Arrays and long strings can be set only now.
-    AfterInit,
-}
-
-pub(crate) type Restorer = Box<dyn Fn(&Record, Pass) + Send + Sync>;
+use crate::{Alarm, Database, Pass, Record, RecordId};
 
 impl Database {
-    /// Has `restorer` called for each record in each pass, at start-up and when a reload adds it.
-    pub fn on_restore(&self, restorer: impl Fn(&Record, Pass) + Send + Sync + 'static) {
-        self.restorers.write().push(Box::new(restorer));
-    }
-
-    /// The record behind `record.FIELD`, even if a reload is still restoring it. No record is locked.
-    pub fn locate(&self, name: &[u8]) -> Result<RecordId, Error> {
-        self.find_for_link(name).map(|(id, ..)| id)
-    }
-
     /// Ends loading, initialises every record, and processes those with PINI=YES. A second call does nothing.
     pub fn init(&self) {
         if std::mem::replace(&mut self.loading.lock().is_over, true) {
@@ -122,33 +100,5 @@ impl Database {
             self.running.store(false, Ordering::Relaxed);
             self.process_initial(&initial, Pini::PAUSED);
         }
-    }
-}
-
-impl Record<'_> {
-    /// The pass that a link, an array or a long string must be restored in. Other fields take either.
-    pub fn only_pass(&self, field: &str) -> Option<Pass> {
-        match self.0.this.record_type().field(field.as_bytes())?.class {
-            Class::Link => Some(Pass::BeforeInit),
-            Class::Array(..) | Class::LONG_TEXT => Some(Pass::AfterInit),
-            _ => None,
-        }
-    }
-
-    /// Puts back a saved value, from within [`Database::on_restore`]. Nothing is processed.
-    pub fn restore(&self, field: &str, value: Value, pass: Pass) -> Result<(), Error> {
-        let rec = &self.0;
-        let field = rec.this.field(rec.this.record_type().field(field.as_bytes()).ok_or(Error::NoField)?);
-        let store = || Ok(rec.convert_and_store(field, field.cell.class(), &value)?);
-        match (field.cell.as_link(), pass) {
-            _ if field.def.has(flag::RO) => return Err(Error::ReadOnly),
-            (Some(link), Pass::BeforeInit) => _ = link.set(field.def, Target::parse(&value.to_str(0)?, field.def)?)?,
-            (None, Pass::BeforeInit) => store()?,
-            (_, Pass::AfterInit) => rec.change(field, store)?,
-        }
-        if field.def.has(flag::VALUE) {
-            rec.set_defined(true);
-        }
-        Ok(())
     }
 }

@@ -2,6 +2,7 @@
 
 mod links;
 mod records;
+mod tags;
 
 use std::collections::{HashMap, HashSet};
 use std::io::{Write, stderr, stdout};
@@ -22,6 +23,7 @@ type Written = HashMap<String, Token>;
 #[derive(Default)]
 pub(crate) struct Notes {
     records: HashMap<Str, Written>,
+    tags: Vec<tags::Tag>,
     current: Str,
     /// The events that scripts post.
     pub(crate) posted: HashSet<Str>,
@@ -34,6 +36,7 @@ impl Notes {
             Item::Field { name, value } => {
                 self.records.entry(self.current.clone()).or_default().insert(name.to_string(), (*value).into());
             }
+            Item::Info { name, value } => self.tags.extend(tags::Tag::note(&self.current, name, value)),
             _ => {}
         }
     }
@@ -43,6 +46,8 @@ impl Ioc {
     /// Reports what is likely wrong in the records of `db`.
     pub(crate) fn review(&mut self, db: &Database, notes: &Notes) {
         let mut faults = records::review(db, notes, self.access.accepted.as_ref());
+        let in_use = self.saving.made.tags().collect();
+        faults.extend(notes.tags.iter().filter_map(|tag| tag.review(db, &in_use)));
         faults.sort_by_cached_key(|fault| {
             fault.location.as_ref().map(|at| (at.source().name().to_owned(), at.span().start))
         });

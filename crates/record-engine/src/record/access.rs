@@ -237,6 +237,14 @@ impl Rec<'_> {
         stored
     }
 
+    /// Notes a client's put, for [`Record::count_puts`](crate::Record::count_puts).
+    #[inline]
+    pub(crate) fn count_put(&self, channel: &Channel) {
+        if let Some(counts) = self.rare.used().and_then(|rare| rare.counted_puts.get()) {
+            counts.borrow_mut().entry(channel.def.index).and_modify(|count| *count += 1);
+        }
+    }
+
     /// Whether a client's put to this channel makes the record process.
     #[inline]
     pub(crate) fn is_processed_by(&self, channel: &Channel) -> bool {

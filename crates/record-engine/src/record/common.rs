@@ -1,8 +1,8 @@
 //! The fields that every record has.
 
 use std::any::Any;
-use std::cell::{Cell, RefCell};
-use std::collections::VecDeque;
+use std::cell::{Cell, OnceCell, RefCell};
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use db_value::{Str, Timestamp, Value};
@@ -117,6 +117,8 @@ fields! {
         user_data: Private<RefCell<Option<Arc<dyn Any + Send + Sync>>>>,
         /// What deferred work has come back with.
         outcome: Private<Cell<Option<Result<Option<Value>, Error>>>>,
+        /// The puts that clients have made to some fields, by index.
+        counted_puts: Private<OnceCell<Box<RefCell<BTreeMap<u16, u64>>>>>,
         waiting: Private<RefCell<VecDeque<WaitingPut>>>,
     }
 }

@@ -1,47 +1,90 @@
 //! Giving a running record the fields whose text has changed, and whatever start-up would have worked out from them.
 
-use db_value::{Events, Value};
+use db_value::{Events, Str, Value};
 
 use super::plan::Edit;
-use crate::Database;
+use crate::error::Status;
 use crate::field::{Class, FieldDef, flag};
 use crate::record::Rec;
+use crate::{Database, Overwrite, Record};
 
 type Def = &'static FieldDef;
 
+/// What becomes of the fields that an edit touches.
+#[derive(Default)]
+struct Verdict {
+    taken: Vec<Def>,
+    /// Those that hold a saved setting, which wins over the files as it would at a restart.
+    kept: Vec<Def>,
+}
+
 impl Edit {
-    pub(super) fn apply(&self, db: &Database, fresh: &Database) {
-        let Ok(taken) = db.with(self.live, |rec| {
-            _ = fresh.with(self.fresh, |new| self.take_values(rec, new));
+    /// Returns the record's name and the fields that it keeps, if there are any. A dry run changes nothing.
+    pub(super) fn apply(&self, db: &Database, fresh: &Database, is_dry_run: bool) -> Option<(Str, Vec<&'static str>)> {
+        let decide = |rec: &Rec, new: &Rec| {
+            let Verdict { taken, kept } = self.judge(rec, new, is_dry_run);
+            let (links, values): (Vec<_>, _) = taken.into_iter().partition(|def| def.class == Class::Link);
+            if !is_dry_run {
+                self.take_values(rec, new, values);
+            }
             // Device support follows DTYP when its address is set.
-            let restarts = |def: Def| def.has(flag::DEVICE) && self.changes("DTYP");
-            let is_taken = |def: &Def| def.class == Class::Link && (self.changes(&def.name) || restarts(def));
-            (rec.this.record_type().fields.iter().filter(is_taken).collect::<Vec<_>>(), rec.is_output())
-        }) else {
-            return;
+            let address = rec.this.record_type().fields.iter().find(|def| def.has(flag::DEVICE));
+            let restarted =
+                address.filter(|def| self.changes("DTYP") && links.iter().all(|link| link.index != def.index));
+            let links = links.into_iter().map(|def| (def, new)).chain(restarted.map(|def| (def, rec)));
+            let links: Vec<_> = links.map(|(def, from)| (def, from.this.field(def).cell.load().to_str(0))).collect();
+            (rec.name.get(), kept, links, rec.is_output())
         };
+        let (name, kept, links, is_output) =
+            db.with(self.live, |rec| fresh.with(self.fresh, |new| decide(rec, new))).ok()?.ok()?;
         // A new link may join two lock sets, so the record cannot be locked here.
-        let (links, is_output) = taken;
-        for def in links {
-            let text = if self.changes(&def.name) { fresh.text(self.fresh, def) } else { db.text(self.live, def) };
-            if let Err(error) = db.change_link(self.live, def, &text, !is_output) {
+        for (def, text) in links.into_iter().filter(|_| !is_dry_run) {
+            if let Err(error) = db.change_link(self.live, def, &text.unwrap_or_default(), !is_output) {
                 _ = db.with(self.live, |rec| rec.complain(format!("cannot set {}: {error}", def.name)));
             }
         }
+        (!kept.is_empty()).then(|| (name, kept.into_iter().map(|def| def.name.as_str()).collect()))
     }
 
     fn changes(&self, field: &str) -> bool {
         self.fields.iter().any(|def| def.name == field)
     }
 
-    /// Takes all but the links from `new`, which is first brought to where `iocInit` would leave it.
-    fn take_values(&self, rec: &Rec, new: &Rec) {
+    /// Brings `new` to where `iocInit` would leave it, and says which fields are to be taken from it.
+    fn judge(&self, rec: &Rec, new: &Rec, is_dry_run: bool) -> Verdict {
+        let mut verdict = Verdict::default();
+        let decide = |verdict: &mut Verdict, def: Def| {
+            if verdict.taken.iter().chain(&verdict.kept).any(|other| other.index == def.index) {
+                return;
+            }
+            let overwrite = Overwrite { record: &Record(*rec), described: &Record(*new), field: &def.name, is_dry_run };
+            let answers = rec.db.defenders.read().iter().filter(|keeps| keeps(&overwrite)).count();
+            if answers == 0 {
+                return verdict.taken.push(def);
+            }
+            // What follows from this field must follow from the value that it keeps.
+            _ = new.this.field(def).cell.store(&rec.this.field(def).cell.load());
+            verdict.kept.push(def);
+        };
         new.choose_device();
         new.this.body.prepare();
+        let fed = self.load_constants(new);
+        self.fields.iter().for_each(|def| decide(&mut verdict, def));
         new.this.body.derive_settings(new);
-        let mut fields: Vec<Def> = self.fields.iter().copied().filter(|def| def.class != Class::Link).collect();
-        fields.extend(self.derived(rec));
-        for def in &rec.this.record_type().fields {
+        self.derived(rec).for_each(|def| decide(&mut verdict, def));
+        for (link, def) in fed {
+            if verdict.kept.iter().all(|kept| kept.index != link.index) {
+                decide(&mut verdict, def);
+            }
+        }
+        verdict.taken.sort_by_key(|def| def.index);
+        verdict
+    }
+
+    /// Loads the constants in the links of `new`. Returns the links whose change reaches a field, each with that field.
+    fn load_constants(&self, new: &Rec) -> Vec<(Def, Def)> {
+        let mut reached = Vec::new();
+        for def in &new.this.record_type().fields {
             let (Some(fed), Some(link)) = (new.fed_by(def), new.this.field(def).cell.as_link()) else { continue };
             let has_constant = link.load_into(new.this.field(fed).cell);
             // A long string shows its text only once its record has measured it.
@@ -51,11 +94,16 @@ impl Edit {
             // A value outlives the link that gave it; an argument does not.
             let is_taken = has_constant || link.is_constant() && !def.has(flag::DEVICE) && !fed.has(flag::VALUE);
             let is_new = self.changes(&def.name) || def.has(flag::DEVICE) && self.changes("DTYP");
-            fields.extend((is_taken && is_new).then_some(fed));
+            reached.extend((is_taken && is_new).then_some((def, fed)));
         }
-        fields.sort_by_key(|def| def.index);
-        fields.dedup_by_key(|def| def.index);
-        fields.into_iter().for_each(|def| rec.take_from_file(def, &new.this.field(def).cell.load()));
+        reached
+    }
+
+    fn take_values(&self, rec: &Rec, new: &Rec, fields: Vec<Def>) {
+        for def in fields {
+            let taken = rec.take_from_file(def, &new.this.field(def).cell.load());
+            taken.unwrap_or_else(|error| rec.complain(format!("cannot set {}: {error}", def.name)));
+        }
         if self.has_new_info {
             rec.rare.info.swap(&new.rare.info);
         }
@@ -72,16 +120,16 @@ impl Edit {
 }
 
 impl Rec<'_> {
-    fn named(&self, field: &str) -> Option<Def> {
+    pub(crate) fn named(&self, field: &str) -> Option<Def> {
         self.this.record_type().field(field.as_bytes())
     }
 
-    pub(super) fn is_output(&self) -> bool {
+    pub(crate) fn is_output(&self) -> bool {
         self.this.record_type().fields.iter().any(|def| def.has(flag::OUT))
     }
 
     /// The field that a constant in this input link is stored in at start-up.
-    fn fed_by(&self, link: Def) -> Option<Def> {
+    pub(crate) fn fed_by(&self, link: Def) -> Option<Def> {
         match link.name.as_str() {
             _ if link.class != Class::Link || link.has(flag::OUT) => None,
             "INP" if link.has(flag::DEVICE) => self.named(if self.is_raw() { "RVAL" } else { "VAL" }),
@@ -96,11 +144,9 @@ impl Rec<'_> {
     }
 
     /// A put that a file may make even to a read-only field, and that processes nothing.
-    fn take_from_file(&self, def: Def, value: &Value) {
+    pub(crate) fn take_from_file(&self, def: Def, value: &Value) -> Status {
         let field = self.this.field(def);
-        if let Err(error) = self.change(field, || Ok(field.cell.store(value)?)) {
-            self.complain(format!("cannot set {}: {error}", def.name));
-        }
+        let status = self.change(field, || Ok(field.cell.store(value)?));
         if def.has(flag::VALUE) {
             self.set_defined(true);
             // Clients now have this value, so the next change must be judged against it.
@@ -109,5 +155,6 @@ impl Rec<'_> {
             posted.filter_map(|name| self.named(name)).for_each(|last| _ = self.this.field(last).cell.store(value));
         }
         self.post(field.cell, Events::CHANGE);
+        status
     }
 }

@@ -26,10 +26,11 @@ impl Database {
         Self::with_definitions(self.options.clone(), self.definitions.clone())
     }
 
-    /// What [`Database::reload`] would do.
+    /// What [`Database::reload`] would do. `fresh` is of no further use afterwards.
     pub fn compare(&self, fresh: &Self) -> Changes {
         let [before, after] = [self, fresh].map(|db| db.loading.lock().fingerprints.by_record());
-        Plan::new((self, &before), (fresh, &after)).changes
+        let Plan { changes, edits, .. } = Plan::new((self, &before), (fresh, &after));
+        Changes { kept: edits.iter().filter_map(|edit| edit.apply(self, fresh, true)).collect(), ..changes }
     }
 
     /// Makes this running database what `fresh` describes, leaving alone whatever the files have not changed.
@@ -39,7 +40,7 @@ impl Database {
     pub fn reload(&self, fresh: Self) -> Changes {
         let mut loading = self.loading.lock();
         let (before, after) = (loading.fingerprints.by_record(), fresh.loading.lock().fingerprints.by_record());
-        let Plan { changes, mut twins, edits, outgoing, incoming } = Plan::new((self, &before), (&fresh, &after));
+        let Plan { mut changes, mut twins, edits, outgoing, incoming } = Plan::new((self, &before), (&fresh, &after));
         let kept: Vec<RecordId> = twins.values().copied().collect();
         *self.break_tables.write() = take(&mut fresh.break_tables.write());
 
@@ -61,7 +62,7 @@ impl Database {
         outgoing.iter().for_each(|name| self.names.write().remove(&name.text));
         publish(true);
         let initial = self.init_records(&added);
-        edits.iter().for_each(|edit| edit.apply(self, &fresh));
+        changes.kept = edits.iter().filter_map(|edit| edit.apply(self, &fresh, false)).collect();
         if !incoming.is_empty() || !outgoing.is_empty() {
             kept.into_iter().for_each(|id| self.follow_names(id));
             self.access_rules().into_iter().for_each(|rules| self.set_access_rules(rules));

@@ -17,6 +17,8 @@ pub struct Changes {
     pub added: Vec<Str>,
     /// Records that take new text for these fields, where `info` stands for the info tags.
     pub changed: Vec<(Str, Vec<&'static str>)>,
+    /// Records that keep their values in these fields, because those are saved settings and not what the old files gave.
+    pub kept: Vec<(Str, Vec<&'static str>)>,
     /// Records that are made anew, because their type or the shape of an array has changed, and aliases that move.
     pub replaced: Vec<Str>,
     /// Records and aliases that are gone.
