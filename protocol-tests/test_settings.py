@@ -102,6 +102,7 @@ def test_the_precision_and_limits_of_delays(script):
     assert (shown[3].precision, circuit.read("bo.HIGH", Dbr.STRING).value) == (6, "0.000")
 
 
+@pytest.mark.oxioc_only  # Base keeps the zone in which it first told the time.
 def test_a_time_zone_that_the_script_sets(script):
     clock = record("stringin", "zone", DTYP="Soft Timestamp", INP="@%z", PINI="YES")
     assert (

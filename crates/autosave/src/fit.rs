@@ -193,7 +193,7 @@ mod tests {
             ("9007199254740993", Double, "9007199254740992 in part"),
             ("1e23", Double, "1e23"),
             ("0.123456789012", Float, "0.12345679 in part"),
-            ("8.589973e+09", Float, "8589974000"),
+            ("8.999999e+09", Float, "9000000000"),
             ("1e39", Float, "refused"),
         ] {
             assert_eq!(fitted(text, Holds::Number(kind)), expected, "{text} as {kind:?}");

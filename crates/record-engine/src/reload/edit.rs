@@ -71,6 +71,8 @@ impl Edit {
         let fed = self.load_constants(new);
         self.fields.iter().for_each(|def| decide(&mut verdict, def));
         new.this.body.derive_settings(new);
+        // As at start-up, a constant wins over what is derived.
+        self.load_constants(new);
         self.derived(rec).for_each(|def| decide(&mut verdict, def));
         for (link, def) in fed {
             if verdict.kept.iter().all(|kept| kept.index != link.index) {
