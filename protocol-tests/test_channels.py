@@ -202,3 +202,17 @@ def test_padding_is_zero(circuit):
     circuit.put("note", "y")
     assert circuit.read_reply("note", Dbr.STRING).payload == b"y".ljust(40, b"\0")
     assert circuit.read_reply("steps", Dbr.CHAR).payload == b"\3".ljust(8, b"\0")
+
+
+@pytest.mark.parametrize("dbr", [Dbr.CHAR, Dbr.STS_CHAR, Dbr.TIME_CHAR, Dbr.GR_CHAR, Dbr.CTRL_CHAR])
+def test_characters_end_in_nul_however_few_are_asked_for(serve, dbr):
+    circuit = serve(record("lso", "text", DESC="abcd") + record("stringin", "short", VAL="wxyz")).circuit()
+    circuit.put("text", "hello")
+    asked = [("text.DESC$", 1), ("short.$", 3), ("short.$[1:3]", 0), ("short.$[1:3]", 2), ("text.$", 1)]
+    assert [bytes(circuit.read(name, dbr, count).values) for name, count in asked] == [
+        b"\0",
+        b"wx\0",
+        b"xy\0",
+        b"x\0",
+        b"h",
+    ]

@@ -11,14 +11,14 @@ use std::sync::{Arc, Weak};
 use std::task::{Context, Waker};
 
 use ca_codec::{Command, Dbr, Header, ReplyTo};
-use ioc_memory::{Account, Budget, Holder, Share};
+use ioc_memory::{Account, Budget, Holder};
 use parking_lot::{Mutex, MutexGuard};
 use record_engine::{Subscriber, View};
 use slab::Slab;
 
 use crate::buffers;
 use crate::output::{Output, SMALL_ARRAY};
-use crate::reading::{Answer, write_number};
+use crate::reading::{Answer, Pin, write_number};
 
 /// The updates of a circuit that keeps up are gone in a moment, and are charged for only if they come to more than this.
 const PASSING: usize = 32 << 10;
@@ -91,7 +91,7 @@ struct Held {
     /// Its place among the bytes that were ever posted, and then among other held updates.
     place: (usize, u64),
     header: Header,
-    share: Option<Share>,
+    pin: Pin,
     answer: Answer,
 }
 
@@ -99,6 +99,8 @@ struct Held {
 struct State {
     bytes: Vec<u8>,
     bytes_collected: usize,
+    /// The bytes of the arrays that held updates pin as the circuit's own.
+    bytes_pinned: usize,
     bytes_charged: usize,
     monitors: Slab<Monitor>,
     held: Slab<Held>,
@@ -145,7 +147,7 @@ impl Holder for Outbox {
         let mut state = self.state.lock();
         (state.closed_holding, state.is_stalled, state.events_off) = (Some(bytes), false, true);
         state.monitors.iter_mut().for_each(|(_, monitor)| monitor.held = None);
-        (state.bytes, state.held) = Default::default();
+        (state.bytes, state.held, state.bytes_pinned) = Default::default();
         self.account.charge(&mut state.bytes_charged, 0);
         self.needs_recheck.store(true, Release);
         self.has_mail.store(true, Relaxed);
@@ -178,7 +180,7 @@ impl Outbox {
     pub(crate) fn remove_monitor(&self, tag: Tag) -> u32 {
         let mut state = self.state.lock();
         let monitor = state.monitors.remove(tag.key());
-        monitor.held.map(|index| state.held.remove(index as usize));
+        state.bytes_pinned -= monitor.held.map_or(0, |index| state.held.remove(index as usize).pin.own_bytes());
         monitor.count
     }
 
@@ -212,20 +214,27 @@ impl Outbox {
             return;
         };
         let header = answer.header(Command::EVENT_ADD.header(answer.dbr.code(), monitor.count, 0, tag.id()));
+        let pin = |pinned: &mut usize| {
+            let pin = answer.pin(&self.account, self.capacity.saturating_sub(*pinned));
+            *pinned += pin.own_bytes();
+            pin
+        };
         if let Some(index) = monitor.held {
             let held = &mut state.held[index as usize];
-            (held.header, held.share, held.answer) = (header, answer.charge(&self.account), answer);
+            state.bytes_pinned -= held.pin.own_bytes();
+            (held.header, held.pin, held.answer) = (header, pin(&mut state.bytes_pinned), answer);
             state.tally.merged += 1;
         } else if is_pressed || answer.dbr.size(header.count) > SMALL_ARRAY {
             state.posted += 1;
             let place = (state.bytes_collected + state.bytes.len(), state.posted);
-            let held = Held { monitor: tag.key(), place, header, share: answer.charge(&self.account), answer };
+            let held = Held { monitor: tag.key(), place, header, pin: pin(&mut state.bytes_pinned), answer };
             monitor.held = Some(state.held.insert(held) as u32);
         } else {
             answer.dbr.write(&header, &answer.reading, buffers::provide(&mut state.bytes));
             state.tally.sent += 1;
         }
         if state.events_off {
+            self.charge(state);
             drop(guard);
         } else {
             self.ring(guard);
@@ -267,9 +276,8 @@ impl Outbox {
     #[inline]
     fn ring(&self, mut state: MutexGuard<State>) {
         self.has_mail.store(true, Relaxed);
-        if state.is_stalled || state.bytes.len() > PASSING {
-            let bytes = state.bytes.capacity();
-            self.account.charge(&mut state.bytes_charged, bytes);
+        if state.is_stalled || state.bytes.len() + state.bytes_pinned > PASSING {
+            self.charge(&mut state);
         }
         if !state.is_stalled
             && let Some(waker) = state.waker.take()
@@ -277,6 +285,11 @@ impl Outbox {
             drop(state);
             wake(waker);
         }
+    }
+
+    fn charge(&self, state: &mut State) {
+        let bytes = state.bytes.capacity() + state.bytes_pinned.next_multiple_of(PASSING);
+        self.account.charge(&mut state.bytes_charged, bytes);
     }
 
     #[inline]
@@ -291,13 +304,14 @@ impl Outbox {
         self.has_mail.store(false, Relaxed);
         let (mut bytes, offset) = (take(&mut state.bytes), state.bytes_collected);
         state.bytes_collected += bytes.len();
-        self.account.charge(&mut state.bytes_charged, 0);
         let mut held = Vec::new();
         if !state.events_off {
             held.extend(take(&mut state.held).into_iter().map(|(_, update)| update));
             held.iter().for_each(|update| state.monitors[update.monitor].held = None);
             state.tally.sent += held.len() as u64;
+            state.bytes_pinned = 0;
         }
+        self.charge(state);
         let results = (take(&mut state.finished_puts), take(&mut state.tally));
         drop(guard);
 
@@ -306,7 +320,7 @@ impl Outbox {
         for update in held {
             let end = update.place.0.saturating_sub(offset);
             output.bytes().extend_from_slice(&bytes[start..end]);
-            output.answer(&update.header, &update.answer, || update.share);
+            output.answer(&update.header, &update.answer, || update.pin);
             start = end;
         }
         bytes.drain(..start);

@@ -6,11 +6,10 @@ use std::mem::take;
 use std::task::Waker;
 
 use ca_codec::{Header, Tail};
-use ioc_memory::Share;
 use tokio::net::TcpStream;
 
 use crate::buffers;
-use crate::reading::Answer;
+use crate::reading::{Answer, Pin};
 
 /// Little enough to stay in the processor's cache. It is just under two of the largest packets that TCP builds.
 const CHUNK: usize = 127 << 10;
@@ -31,7 +30,7 @@ pub(crate) struct Output {
 
 struct Gap {
     at: usize,
-    _share: Option<Share>,
+    pin: Pin,
     tail: Tail,
 }
 
@@ -47,15 +46,15 @@ impl Output {
         buffers::provide(&mut self.bytes)
     }
 
-    /// Appends an answer, and calls `charge` if its array has to be kept.
+    /// Appends an answer, and calls `pin` if its array has to be kept.
     #[inline]
-    pub(crate) fn answer(&mut self, header: &Header, answer: &Answer, charge: impl FnOnce() -> Option<Share>) {
+    pub(crate) fn answer(&mut self, header: &Header, answer: &Answer, pin: impl FnOnce() -> Pin) {
         let Some(mut tail) = answer.dbr.start(header, &answer.reading, self.bytes()) else { return };
         let size = answer.dbr.size(header.count);
         if size <= SMALL_ARRAY {
             tail.write(usize::MAX, &mut self.bytes);
         } else {
-            self.arrays.push(Gap { at: self.bytes.len(), _share: charge(), tail });
+            self.arrays.push(Gap { at: self.bytes.len(), pin: pin(), tail });
             self.array_bytes += size;
         }
     }
@@ -73,7 +72,8 @@ impl Output {
 
     /// Writes everything, and lets other tasks run during a large array.
     pub(crate) async fn flush(&mut self, stream: &TcpStream, mut on_stall: impl OnStall) -> io::Result<()> {
-        let held = self.bytes.capacity() + self.arrays.capacity() * size_of::<Gap>();
+        let pinned: usize = self.arrays.iter().map(|gap| gap.pin.own_bytes()).sum();
+        let held = self.bytes.capacity() + self.arrays.capacity() * size_of::<Gap>() + pinned;
         if self.arrays.is_empty() {
             write(stream, &self.bytes, held, &mut on_stall).await?;
         } else {

@@ -12,6 +12,22 @@ pub(crate) struct Answer {
     pub(crate) reading: Reading,
 }
 
+/// How the memory budget comes to know of an array that waits to be sent.
+pub(crate) enum Pin {
+    /// Its bytes count among the circuit's own, which is quick.
+    Own(usize),
+    /// It counts once, however many circuits wait for it.
+    Shared { _share: Share },
+}
+
+impl Pin {
+    const LARGEST_OWN: usize = 32 << 10;
+
+    pub(crate) fn own_bytes(&self) -> usize {
+        if let Pin::Own(bytes) = *self { bytes } else { 0 }
+    }
+}
+
 impl Answer {
     /// `count` is as the client gave it: 0 for all that there is.
     pub(crate) fn new(view: &View, dbr: Dbr, count: u32) -> Self {
@@ -27,10 +43,13 @@ impl Answer {
         Self { status, dbr, reading: Value::Array(Vec::<u8>::new().into()).into() }
     }
 
-    /// Charges for the array that this keeps alive, if it has one.
-    pub(crate) fn charge(&self, account: &Account) -> Option<Share> {
-        let Value::Array(array) = &self.reading.sample.value else { return None };
-        Some(account.share(array.elements(), array.kind().footprint(array.len())))
+    /// Pays for the array that this keeps alive, if it has one. The circuit has `room` for so many bytes of its own.
+    pub(crate) fn pin(&self, account: &Account, room: usize) -> Pin {
+        let Value::Array(array) = &self.reading.sample.value else { return Pin::Own(0) };
+        match array.kind().footprint(array.len()) {
+            bytes if bytes <= room.min(Pin::LARGEST_OWN) => Pin::Own(bytes),
+            bytes => Pin::Shared { _share: account.share(array.elements(), bytes) },
+        }
     }
 
     /// The header that this answers a request with.
@@ -69,9 +88,9 @@ fn read(view: &View, dbr: Dbr, count: u32) -> Option<Reading> {
         return Some(Reading { sample: view.native().clone(), metadata });
     }
     let mut sample = view.sample(dbr.kind()).ok()?;
-    if count > 0 && dbr.kind().is_char() && matches!(dbr.family(), Family::Plain | Family::Time) && view.is_terminated()
-    {
-        sample.value = Value::chars(&sample.value.chars_to_str().ok()?, count as usize);
+    if dbr.kind().is_char() && view.is_terminated() {
+        let limit = sample.value.count().min(if count == 0 { usize::MAX } else { count as usize });
+        sample.value = if limit > 0 { Value::chars(&sample.value.chars_to_str().ok()?, limit) } else { sample.value };
     }
     dbr.convert(&mut sample.value, if count == 0 { u32::MAX } else { count }).ok()?;
     Some(Reading { sample, metadata })

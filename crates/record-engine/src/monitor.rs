@@ -55,7 +55,7 @@ impl View<'_> {
 
     /// Whether the value is characters whose last is to be NUL, however few of them a client asks for.
     pub fn is_terminated(&self) -> bool {
-        self.channel.is_long && self.channel.filters.is_none() && self.field.def.class != Class::LONG_TEXT
+        self.channel.is_long && self.field.def.class != Class::LONG_TEXT
     }
 
     /// The alarm status and severity.

@@ -56,7 +56,7 @@ impl Session {
     }
 
     fn send_answer(&mut self, header: &Header, answer: &Answer) {
-        self.output.answer(header, answer, || answer.charge(&self.outbox.account));
+        self.output.answer(header, answer, || answer.pin(&self.outbox.account, usize::MAX));
         self.shared.budget.enforce();
     }
 
