@@ -38,7 +38,7 @@ pub(crate) struct Console {
 
 impl Console {
     pub(crate) fn new(options: &Options) -> Console {
-        let form = match (options.task, options.logging.format) {
+        let form = match (&options.task, options.logging.format) {
             (Task::Check { json: true }, _) => Form::Kept(Vec::new()),
             (_, Format::Json) => Form::Log,
             (_, Format::Text) => Form::Text,

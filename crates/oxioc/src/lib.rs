@@ -20,6 +20,7 @@ mod check;
 mod commands;
 mod console;
 mod demo;
+mod display;
 mod environment;
 mod errands;
 mod exit;

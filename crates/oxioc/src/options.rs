@@ -8,6 +8,7 @@ use clap::error::ErrorKind;
 use clap::{ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand};
 use ioc_files::anchored;
 
+use crate::display::Order;
 use crate::errands::Errand;
 use crate::limits::Setting;
 use crate::logging::Logging;
@@ -34,6 +35,13 @@ enum Verb {
         #[command(flatten)]
         options: Options,
     },
+    /// Write a Phoebus display for the records that the same arguments would load, and start nothing
+    Display {
+        #[command(flatten)]
+        order: Order,
+        #[command(flatten)]
+        options: Options,
+    },
     /// Serve a built-in database to try clients on
     Demo(Options),
     #[command(flatten)]
@@ -41,7 +49,7 @@ enum Verb {
 }
 
 /// What the program was asked to do.
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Default)]
 pub(crate) enum Task {
     #[default]
     Serve,
@@ -49,6 +57,7 @@ pub(crate) enum Task {
     Check {
         json: bool,
     },
+    Display(Order),
 }
 
 /// The flags, which every task takes.
@@ -135,6 +144,7 @@ impl Options {
             Some(Verb::Errand(errand)) => errand.run(CommandLine::command()),
             Some(Verb::Demo(options)) => (Task::Demo, options),
             Some(Verb::Check { json, options }) => (Task::Check { json }, options),
+            Some(Verb::Display { order, options }) => (Task::Display(order), options),
         };
         let steps = steps(matches.subcommand().map_or(&matches, |(_, matches)| matches));
         let mut after_a_load = steps.iter().skip_while(|(flag, _)| !flag.loads_records());
@@ -144,8 +154,9 @@ impl Options {
         Options { task, steps, ..options }
     }
 
+    /// Whether the files are only read, and nothing is started.
     pub(crate) fn checking(&self) -> bool {
-        matches!(self.task, Task::Check { .. })
+        matches!(self.task, Task::Check { .. } | Task::Display(_))
     }
 }
 

@@ -35,7 +35,7 @@ impl Ioc {
         // Where reserving counts as using, a crowd of threads must not take all that there is.
         ioc_memory::reservation_limit().inspect(|limit| c_routines::heap::limit_reservations(limit / 8));
         self.options.logging.start();
-        if self.options.task == Task::Demo {
+        if matches!(self.options.task, Task::Demo) {
             demo::add(&mut self);
         }
         let loads = self.options.steps.iter().any(|&(flag, _)| flag.loads_records()) || !self.embedded.is_empty();
@@ -46,7 +46,9 @@ impl Ioc {
         }
         if self.options.checking() {
             self.start(loads).unwrap_or_else(|error| self.report(error));
-            process::exit(self.finish_check());
+            let Task::Display(order) = self.options.task.clone() else { process::exit(self.finish_check()) };
+            self.write_display(&order).unwrap_or_else(|error| self.report(error));
+            process::exit((self.console.errors > 0).into());
         }
         let exit = self.exit.clone();
         let Err(error) = self.serve(loads);

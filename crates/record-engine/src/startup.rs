@@ -28,6 +28,11 @@ impl Database {
         self.loading.lock().initial = Some(initial);
     }
 
+    /// Gives arrays and long strings the sizes that [`Database::init`] would, for a database that is only looked at.
+    pub fn size_arrays(&self) {
+        self.records().into_iter().for_each(|id| _ = self.with(id, |rec| rec.this.body.prepare()));
+    }
+
     /// Returns the records that have PINI set.
     pub(crate) fn init_records(&self, records: &[RecordId]) -> Vec<RecordId> {
         let (restorers, mut linked, mut initial) = (self.restorers.read(), Vec::new(), Vec::new());

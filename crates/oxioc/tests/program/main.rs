@@ -2,6 +2,7 @@
 
 mod check;
 mod databases;
+mod display;
 mod flags;
 mod records;
 mod scripts;

@@ -1,0 +1,83 @@
+//! `oxioc display`: a Phoebus display for the records that the same arguments would load.
+
+mod bob;
+mod layout;
+mod rows;
+
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail, ensure};
+use clap::Args;
+use ioc_files::Diagnostic;
+
+use crate::Ioc;
+use crate::console::counted;
+use crate::shell::matches;
+use rows::Row;
+
+/// Phoebus takes many seconds to open a display of more records than this.
+const COMFORTABLE: usize = 1000;
+
+/// The flags of this task alone.
+#[derive(Args, Clone)]
+pub(crate) struct Order {
+    /// The display to write
+    #[arg(short = 'o', long, value_name = "NAME.bob", value_parser = bob_file)]
+    output: PathBuf,
+    /// Show only the records that fit a pattern, which may hold * and ?. Repeat it for more
+    #[arg(long, value_name = "GLOB")]
+    records: Vec<OsString>,
+}
+
+/// Phoebus goes by the ending, and with it a slip cannot overwrite a database.
+fn bob_file(name: &str) -> Result<PathBuf> {
+    ensure!(name.ends_with(".bob"), "a display's name ends in .bob");
+    // A script may change directory.
+    Ok(std::path::absolute(name)?)
+}
+
+impl Ioc {
+    /// Writes the display, unless the files were at fault.
+    pub(crate) fn write_display(&mut self, Order { output, records }: &Order) -> Result<()> {
+        if self.console.errors > 0 {
+            let advice = "correct the errors, or add --simulate to go without the modules that oxioc lacks";
+            bail!(Diagnostic::error("no display was written").help(advice));
+        }
+        let rows = self.rows(records)?;
+        if rows.len() > COMFORTABLE {
+            let warning = format!("Phoebus will be slow to open a display of {}", counted(rows.len(), "record"));
+            self.console.report(Diagnostic::warning(warning).help("choose some with --records"));
+        }
+        let title = output.file_stem().unwrap_or_default().as_bytes();
+        let text = layout::display(title, rows).to_xml()?;
+        std::fs::write(output, text).with_context(|| format!("cannot write `{}`", output.display()))
+    }
+
+    /// A row for each chosen record: under its own name, or else under an alias that fits.
+    fn rows(&mut self, patterns: &[OsString]) -> Result<Vec<Row>> {
+        let mut names = self.db.names();
+        ensure!(!names.is_empty(), "no records were loaded");
+        let fits = |pattern: &OsString, name: &[u8]| matches(pattern.as_bytes(), name);
+        if let Some(idle) = patterns.iter().find(|pattern| !names.iter().any(|name| fits(pattern, &name.text))) {
+            bail!("no record fits `{}`", idle.display());
+        }
+        names.retain(|name| patterns.is_empty() || patterns.iter().any(|pattern| fits(pattern, &name.text)));
+        names.dedup_by_key(|name| name.record);
+        self.db.size_arrays();
+        let mut rows = Vec::new();
+        for name in names {
+            match str::from_utf8(&name.text).ok().filter(|&text| text == bob::legible(text.as_bytes())) {
+                Some(text) => {
+                    rows.push(self.db.lock(name.record)?.with(|record| Row::of(text, name.record_type, record))?);
+                }
+                None => self.console.report(Diagnostic::warning(format!(
+                    "`{}` is left out: Phoebus cannot ask for a name with such bytes",
+                    name.text
+                ))),
+            }
+        }
+        Ok(rows)
+    }
+}
