@@ -1,9 +1,8 @@
-"""The demo's displays. PyDM's is run in a real window, and leaves its picture in target/pydm.png."""
+"""The demo's PyDM display. It is run in a real window, and leaves its picture in target/pydm.png."""
 
 import subprocess
 import sys
 from pathlib import Path
-from xml.etree import ElementTree
 
 import pytest
 
@@ -16,13 +15,6 @@ DISPLAYS = ROOT / "examples/displays"
 def demo():
     with Ioc() as ioc:
         yield ioc.run("demo", "-S", probe="demo:setpoint")
-
-
-def test_the_phoebus_display_names_channels_of_the_demo(demo):
-    display = ElementTree.parse(DISPLAYS / "demo.bob")
-    names = {element.text for tag in ("pv_name", "y_pv") for element in display.iter(tag)}
-    assert len(names) == 7
-    assert all(demo.circuit().create(name) for name in names)
 
 
 def test_pydm_shows_units_limits_and_alarms_and_puts(demo):

@@ -9,6 +9,9 @@ import pytest
 from harness import BASE, PATIENCE, PLANT, SERVER, Circuit, Ioc, search
 from harness.programs import Program
 
+# These need Java, so scripts/phoebus runs them.
+collect_ignore = ["phoebus"]
+
 
 @pytest.fixture
 def new_ioc() -> Iterator[Callable[..., Ioc]]:

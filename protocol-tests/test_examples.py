@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+from xml.etree import ElementTree
 
 import pytest
 
@@ -103,3 +104,11 @@ def test_demo(new_ioc):
     eventually(lambda: circuit.read("demo:temperature").severity, lambda severity: severity == Severity.MAJOR)
     assert circuit.read("demo:temperature", Dbr.CTRL_DOUBLE).units == "degC"
     assert max(circuit.read("demo:history").values) > 60
+
+
+def test_the_phoebus_display_names_channels_of_the_demo(new_ioc):
+    display = ElementTree.parse(ROOT / "examples/displays/demo.bob")
+    names = {element.text for tag in ("pv_name", "y_pv") for element in display.iter(tag)}
+    circuit = new_ioc().run("demo", "-S", probe="demo:setpoint").circuit()
+    assert len(names) == 9
+    assert all(circuit.create(name) for name in names)

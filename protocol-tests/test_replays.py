@@ -1,4 +1,4 @@
-"""The requests that Phoebus and the Archiver Appliance send, replayed on a raw circuit. Neither program runs here."""
+"""The requests that Phoebus and the Archiver Appliance send, replayed on a raw circuit. These need no Java."""
 
 import time
 

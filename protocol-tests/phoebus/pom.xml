@@ -1,0 +1,81 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- The pinned Java clients. scripts/phoebus asks Maven for the class path of each profile, and builds nothing with it. -->
+<project xmlns="http://maven.apache.org/POM/4.0.0">
+  <modelVersion>4.0.0</modelVersion>
+  <groupId>oxioc</groupId>
+  <artifactId>phoebus-tests</artifactId>
+  <version>0</version>
+  <packaging>pom</packaging>
+
+  <properties>
+    <phoebus>5.0.5</phoebus>
+  </properties>
+
+  <dependencies>
+    <dependency>
+      <groupId>org.epics</groupId>
+      <artifactId>jca</artifactId>
+      <version>2.4.12</version>
+    </dependency>
+  </dependencies>
+
+  <profiles>
+    <profile>
+      <id>jca</id>
+    </profile>
+    <profile>
+      <id>library</id>
+      <dependencies>
+        <dependency>
+          <groupId>org.phoebus</groupId>
+          <artifactId>core-pv-ca</artifactId>
+          <version>${phoebus}</version>
+        </dependency>
+      </dependencies>
+    </profile>
+    <profile>
+      <id>application</id>
+      <dependencies>
+        <dependency>
+          <groupId>org.phoebus</groupId>
+          <artifactId>core-launcher</artifactId>
+          <version>${phoebus}</version>
+        </dependency>
+        <dependency>
+          <groupId>org.phoebus</groupId>
+          <artifactId>core-pv-ca</artifactId>
+          <version>${phoebus}</version>
+        </dependency>
+        <dependency>
+          <groupId>org.phoebus</groupId>
+          <artifactId>app-display-runtime</artifactId>
+          <version>${phoebus}</version>
+        </dependency>
+        <dependency>
+          <groupId>org.phoebus</groupId>
+          <artifactId>app-display-fonts</artifactId>
+          <version>${phoebus}</version>
+        </dependency>
+      </dependencies>
+    </profile>
+    <profile>
+      <id>archiver</id>
+      <dependencies>
+        <dependency>
+          <groupId>org.phoebus</groupId>
+          <artifactId>service-archive-engine</artifactId>
+          <version>${phoebus}</version>
+        </dependency>
+      </dependencies>
+    </profile>
+  </profiles>
+
+  <build>
+    <plugins>
+      <plugin>
+        <artifactId>maven-dependency-plugin</artifactId>
+        <version>3.8.1</version>
+      </plugin>
+    </plugins>
+  </build>
+</project>
