@@ -52,9 +52,12 @@ fn main() -> Result<()> {
     println!("{}", table::HEAD);
     let mut rows = Vec::new();
     for load in LOADS.iter().filter(|load| options.loads.is_empty() || options.loads.iter().any(|n| n == load.name)) {
-        for row in measure(load, &base, &server, options.turns)? {
-            println!("{row}");
-            rows.push(row);
+        let measured = measure(load, &base, &server, options.turns)?;
+        measured.iter().for_each(|row| println!("{row}"));
+        if load.name == loads::TYPES {
+            rows.extend(mean_of(&measured).inspect(|row| println!("{row}")));
+        } else {
+            rows.extend(measured);
         }
     }
     println!("\nTurns: {}. Each cell is the median, then the lowest and highest. {}", options.turns, machine()?);
@@ -81,6 +84,17 @@ fn measure(load: &'static Load, base: &Contender, server: &Contender, turns: u8)
             .filter(|ratio| ratio.lowest > 0.0 && ratio.highest.is_finite()),
     });
     Ok(rows.collect())
+}
+
+/// Here the middle figure is a geometric mean, and the range is from the worst type to the best.
+fn mean_of(types: &[Row]) -> Option<Row> {
+    let mean = |cell: fn(&Row) -> Option<Spread>| {
+        let medians: Vec<f64> = types.iter().filter_map(cell).map(|spread| spread.median).collect();
+        let median = (medians.iter().map(|median| median.ln()).sum::<f64>() / medians.len() as f64).exp();
+        Some(Spread { median, ..Spread::of(medians.into_iter())? })
+    };
+    let (load, figure) = (types.first()?.load, "CPU ns per record: the geometric mean and range of all types");
+    Some(Row { load, figure, base: mean(|row| row.base), server: mean(|row| row.server), ratio: mean(|row| row.ratio) })
 }
 
 fn machine() -> Result<String> {

@@ -28,6 +28,11 @@ impl Contender {
         Self { program: program.into(), spell: Duration::from_secs(1) / shrink, shrink }
     }
 
+    /// The same program, for a load that has many measurements to make.
+    pub(crate) fn briefly(&self) -> Self {
+        Self { program: self.program.clone(), spell: self.spell / 4, shrink: self.shrink }
+    }
+
     /// A number of records or clients, which a smoke test reduces.
     pub(crate) fn size(&self, full: usize) -> usize {
         full / self.shrink as usize

@@ -4,6 +4,7 @@ mod catime;
 mod footprint;
 mod sharing;
 mod throughput;
+mod types;
 
 use anyhow::Result;
 
@@ -29,6 +30,9 @@ const fn growth(name: &'static str, run: fn(&Contender) -> Figures, figures: &'s
     Load { name, figures, run, on_base: false }
 }
 
+/// The load whose figures are CPU ns per record, each of one record type.
+pub(crate) const TYPES: &str = "types";
+
 const DELAYS: &[&str] = &[
     "µs from another client's put to its update, median",
     "µs from another client's put to its update, 99th percentile",
@@ -46,6 +50,7 @@ pub(crate) const LOADS: &[Load] = &[
     load("fanout", throughput::fanout, &["CPU ns per update, 1,000 records to 20 clients"]),
     load("chain", throughput::chain, &["CPU ns per record in forward-linked calc chains"]),
     load("scan", throughput::scan, &["CPU ns per calc record, 50,000 scanned at 10 Hz"]),
+    load(TYPES, types::each, &types::TYPES),
     load("array", throughput::array, &["CPU µs per read of an 8 MB waveform"]),
     load("latency", sharing::latency, &["µs from a put to its update at another client, median"]),
     load(
