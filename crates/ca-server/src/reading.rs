@@ -81,8 +81,10 @@ fn read(view: &View, dbr: Dbr, count: u32) -> Option<Reading> {
         (Family::PutAckt | Family::PutAcks, _) => return None,
     };
     // As text a large array is many times its size, so it is converted as the client takes it, not under the lock.
-    if let Some(digits) =
-        (dbr.kind() == Type::String && metadata == Metadata::None).then(|| view.element_precision()).flatten()
+    if let Some(digits) = (dbr.kind() == Type::String && metadata == Metadata::None)
+        .then(|| view.precision_as_text())
+        .flatten()
+        .filter(|_| view.native().value.as_array().is_some())
     {
         let metadata = Metadata::Properties(Properties { precision: Some(digits), ..Properties::default() });
         return Some(Reading { sample: view.native().clone(), metadata });

@@ -88,7 +88,22 @@ impl Array {
         if start == 0 && step <= 1 && count >= self.len() {
             return self.clone();
         }
-        with_elements!(self, all => all.iter().skip(start).step_by(step.max(1)).take(count).cloned().collect::<Vec<_>>().into())
+        with_elements!(self, all => match all.get(start..).unwrap_or_default() {
+            rest if step <= 1 => rest[..count.min(rest.len())].to_vec().into(),
+            rest => rest.iter().step_by(step).take(count).cloned().collect::<Vec<_>>().into(),
+        })
+    }
+
+    /// Whether both have the same elements to the bit, so that NaN is no change from NaN.
+    pub fn is_identical(&self, other: &Self) -> bool {
+        match (self.elements(), other.elements()) {
+            _ if Arc::ptr_eq(&self.0, &other.0) => true,
+            (Elements::Float(a), Elements::Float(b)) => a.iter().map(|a| a.to_bits()).eq(b.iter().map(|b| b.to_bits())),
+            (Elements::Double(a), Elements::Double(b)) => {
+                a.iter().map(|a| a.to_bits()).eq(b.iter().map(|b| b.to_bits()))
+            }
+            (these, those) => these == those,
+        }
     }
 
     /// Exactly `length` elements, cut or padded with zeros.

@@ -3,19 +3,25 @@
 //! Conversions give what EPICS Base gives on x86-64, because deployed clients depend on it.
 
 mod array;
+mod break_table;
 mod format;
+mod local_time;
 mod metadata;
 mod number;
 mod parse;
 mod prefetch;
+mod printf;
 mod text;
 mod value;
 
 pub use array::{Array, Elements};
+pub use break_table::BreakTable;
 pub use format::{format_double, format_exponent};
+pub use local_time::{local_time, set_time_zone};
 pub use metadata::{AlarmLimits, Events, Properties, Range, Sample, Timestamp};
 pub use number::{Number, Numeric};
 pub use parse::{convert_integer, parse_double, parse_integer, set_decimal_only, whole};
 pub use prefetch::prefetch;
+pub use printf::{Format, Operand};
 pub use text::{MAX_STRING, Str};
 pub use value::{ConvertError, DEFAULT_PRECISION, Type, Value};

@@ -1,5 +1,6 @@
 //! Strings.
 
+use std::cell::Cell;
 use std::fmt;
 use std::ops::Deref;
 
@@ -15,8 +16,22 @@ pub struct Str(Option<ThinArc<(), u8>>);
 impl Str {
     /// The bytes before the first NUL.
     pub fn new(bytes: &[u8]) -> Self {
-        let bytes = &bytes[..bytes.iter().position(|&byte| byte == 0).unwrap_or(bytes.len())];
+        let bytes = &bytes[..memchr::memchr(0, bytes).unwrap_or(bytes.len())];
         Self((!bytes.is_empty()).then(|| ThinArc::from_header_and_slice((), bytes)))
+    }
+
+    /// The text that `write` appends to an empty buffer, before its first NUL.
+    pub fn build(write: impl FnOnce(&mut Vec<u8>)) -> Self {
+        const MOST_KEPT: usize = 4096;
+        thread_local!(static BUFFER: Cell<Vec<u8>> = const { Cell::new(Vec::new()) });
+        let mut buffer = BUFFER.try_with(Cell::take).unwrap_or_default();
+        buffer.clear();
+        write(&mut buffer);
+        let text = Self::new(&buffer);
+        if buffer.capacity() <= MOST_KEPT {
+            _ = BUFFER.try_with(|kept| kept.set(buffer));
+        }
+        text
     }
 
     /// Has the processor start loading the text.
@@ -49,7 +64,7 @@ impl From<&str> for Str {
 
 impl PartialEq for Str {
     fn eq(&self, other: &Self) -> bool {
-        **self == **other
+        self.0.as_ref().map(ThinArc::ptr) == other.0.as_ref().map(ThinArc::ptr) || **self == **other
     }
 }
 

@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use crate::format::{format_double, format_float};
-use crate::{Array, MAX_STRING, Number, Str};
+use crate::format::{write_double, write_float, write_integer};
+use crate::{Array, Elements, MAX_STRING, Number, Str};
 
 /// The digits after the point in a number that becomes a string, where its record does not say.
 pub const DEFAULT_PRECISION: i16 = 6;
@@ -128,6 +128,11 @@ impl Value {
         if let Self::Array(array) = self { array.len() } else { 1 }
     }
 
+    /// The array, if this is one.
+    pub fn as_array(&self) -> Option<&Array> {
+        if let Self::Array(array) = self { Some(array) } else { None }
+    }
+
     /// Whether this is a string or an array of strings.
     pub fn is_text(&self) -> bool {
         matches!(self, Self::String(_)) || matches!(self, Self::Array(array) if array.kind() == Type::String)
@@ -156,15 +161,23 @@ impl Value {
 
     /// This value, or an array's first element, as text with `precision` digits after the point.
     pub fn to_str(&self, precision: i16) -> Result<Str, ConvertError> {
-        let text = match self {
-            Self::Int(number) => number.to_string(),
-            Self::UInt(number) => number.to_string(),
-            Self::Float(number) => format_float(*number, precision),
-            Self::Double(number) => format_double(*number, precision),
-            Self::String(text) => return Ok(text.clone()),
-            Self::Array(array) => return array.get(0).ok_or(ConvertError::Empty)?.to_str(precision),
-        };
-        Ok(text.as_str().into())
+        match self {
+            Self::String(text) => Ok(text.clone()),
+            Self::Array(array) => array.get(0).ok_or(ConvertError::Empty)?.to_str(precision),
+            number => Ok(Str::build(|out| number.write_text(precision, out))),
+        }
+    }
+
+    /// Appends what [`Value::to_str`] gives, if anything.
+    pub fn write_text(&self, precision: i16, out: &mut Vec<u8>) {
+        match self {
+            Self::Int(number) => write_integer(out, *number),
+            Self::UInt(number) => write_integer(out, *number),
+            Self::Float(number) => write_float(out, *number, precision),
+            Self::Double(number) => write_double(out, *number, precision),
+            Self::String(text) => out.extend_from_slice(text),
+            Self::Array(array) => array.get(0).into_iter().for_each(|first| first.write_text(precision, out)),
+        }
     }
 
     /// This value, or an array's first element, as one value of a type.
@@ -187,12 +200,16 @@ impl Value {
 
     /// The text in an array of character codes, up to its first NUL.
     pub fn chars_to_str(&self) -> Result<Str, ConvertError> {
-        Ok(Str::new(&self.to_array(Type::UChar, usize::MAX, 0)?.to_vec::<u8>()?))
+        match self.as_array().map(Array::elements) {
+            Some(Elements::UChar(codes)) => Ok(Str::new(codes)),
+            Some(Elements::Char(codes)) => Ok(Str::build(|out| out.extend(codes.iter().map(|&code| code as u8)))),
+            _ => Self::Array(self.to_array(Type::UChar, usize::MAX, 0)?).chars_to_str(),
+        }
     }
 
     /// Text as an array of at most `limit` character codes, the last of them NUL.
     pub fn chars(text: &[u8], limit: usize) -> Self {
-        Self::Array(text.iter().copied().take(limit.saturating_sub(1)).chain([0]).collect::<Vec<u8>>().into())
+        Self::Array([&text[..text.len().min(limit.saturating_sub(1))], &[0]].concat().into())
     }
 }
 

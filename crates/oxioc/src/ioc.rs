@@ -57,7 +57,7 @@ impl Ioc {
         let Limits { files, mut engine, log_bytes, .. } = Limits::default().with(&options.limits);
         files.install();
         log_bytes.inspect(|&bytes| [&errlog::STDOUT, &errlog::STDERR].iter().for_each(|log| log.set_capacity(bytes)));
-        engine.simulate = options.simulate;
+        (engine.simulate, engine.real_time) = (options.simulate, options.real_time);
         let (db, exit, macros) = (Database::new(engine), Exit::default(), environment::inherited());
 
         let (published, exiting) = (Arc::new(Mutex::new(macros.clone())), exit.clone());

@@ -40,6 +40,7 @@ mod watch;
 
 pub use db_value::{Array, Events, Str, Timestamp, Type, Value};
 pub use ioc::Ioc;
+pub use record_engine::support;
 pub use record_engine::{Alarm, Completion, Database, DeviceSupport, Error, IoScan, Record, Request, Severity};
 pub use shell::{Call, Command};
 pub use stages::Moment;

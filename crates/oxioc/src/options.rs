@@ -42,6 +42,11 @@ enum Verb {
         #[command(flatten)]
         options: Options,
     },
+    /// Print the fields of every record type, or of one, in Markdown
+    Reference {
+        #[arg(value_name = "TYPE")]
+        record_type: Option<String>,
+    },
     /// Serve a built-in database to try clients on
     Demo(Options),
     #[command(flatten)]
@@ -58,6 +63,7 @@ pub(crate) enum Task {
         json: bool,
     },
     Display(Order),
+    Reference(Option<String>),
 }
 
 /// The flags, which every task takes.
@@ -96,6 +102,9 @@ pub(crate) struct Options {
     /// Reload when a file that was loaded has changed, and has then been still for a second
     #[arg(long)]
     pub(crate) watch: bool,
+    /// Scan at real-time priority, as Base does, if the process has the right
+    #[arg(long)]
+    pub(crate) real_time: bool,
     /// Change a limit, such as message_bytes=1G
     #[arg(long = "limit", value_name = "NAME=VALUE", value_parser = Setting::parse)]
     pub(crate) limits: Vec<Setting>,
@@ -142,6 +151,9 @@ impl Options {
         let (task, options) = match line.verb {
             None => (Task::Serve, line.options),
             Some(Verb::Errand(errand)) => errand.run(CommandLine::command()),
+            Some(Verb::Reference { record_type }) => {
+                return Options { task: Task::Reference(record_type), ..line.options };
+            }
             Some(Verb::Demo(options)) => (Task::Demo, options),
             Some(Verb::Check { json, options }) => (Task::Check { json }, options),
             Some(Verb::Display { order, options }) => (Task::Display(order), options),

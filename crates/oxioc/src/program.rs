@@ -1,6 +1,7 @@
 //! The life of the process: the flags, the script, the prompt, and the signals.
 
 use std::convert::Infallible;
+use std::io::{Write, stdout};
 use std::os::unix::ffi::OsStrExt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
@@ -35,8 +36,13 @@ impl Ioc {
         // Where reserving counts as using, a crowd of threads must not take all that there is.
         ioc_memory::reservation_limit().inspect(|limit| c_routines::heap::limit_reservations(limit / 8));
         self.options.logging.start();
-        if matches!(self.options.task, Task::Demo) {
-            demo::add(&mut self);
+        match self.options.task.clone() {
+            Task::Demo => demo::add(&mut self),
+            Task::Reference(only) => {
+                self.print_reference(only.as_deref()).unwrap_or_else(|error| self.report(error));
+                process::exit((self.console.errors > 0).into());
+            }
+            _ => {}
         }
         let loads = self.options.steps.iter().any(|&(flag, _)| flag.loads_records()) || !self.embedded.is_empty();
         let is_idle = !loads && self.options.script.is_none();
@@ -54,6 +60,13 @@ impl Ioc {
         let Err(error) = self.serve(loads);
         tracing::error!("cannot start: {error:#}");
         exit.now(DID_NOT_START)
+    }
+
+    fn print_reference(&self, only: Option<&str>) -> Result<()> {
+        if let Some(name) = only.filter(|&name| self.db.record_types().all(|known| known != name)) {
+            bail!(Diagnostic::error(format!("unknown record type `{name}`")).suggest(name, self.db.record_types()));
+        }
+        Ok(stdout().write_all(record_engine::reference_of(&self.db, only).as_bytes())?)
     }
 
     /// Start-up and the shell keep the main thread, whose heap grows fastest. Another one hears signals and ends the

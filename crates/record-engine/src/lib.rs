@@ -17,63 +17,31 @@
 //! # Ok::<(), record_engine::Error>(())
 //! ```
 
-mod census;
-mod channel;
-mod database;
-mod definitions;
-mod devices;
-mod error;
-mod field;
-mod filter;
-mod inspect;
-mod json;
-mod link;
-mod load;
-mod lock_set;
-mod monitor;
-mod names;
-mod notify;
-mod parts;
+// Each layer imports only from those before it.
+#[doc(hidden)]
+pub mod field;
+
 mod record;
+
+pub mod support;
+
 mod records;
-mod reference;
-mod reload;
-mod restore;
+
 mod scan;
-mod scheduler;
-mod security;
-mod startup;
 
-pub use census::Census;
-pub use channel::Channel;
-pub use database::{Database, Options};
-pub use devices::{DeviceSupport, Request, set_time_zone};
-pub use error::Error;
-pub use field::menus::{Alarm, Priority, Severity};
-pub use inspect::*;
-pub use link::{LinkListener, LinkProvider, RemoteChannel};
-pub use load::{LoadRules, Loader, Substitute};
-pub use lock_set::{RecordGuard, RecordId};
-pub use monitor::{Subscriber, Subscription, View};
-pub use notify::{PendingPut, Put};
-pub use record::{Completion, Record};
-pub use reference::record_reference;
-pub use reload::Changes;
-pub use restore::{Holds, Overwrite, Pass};
-pub use scan::{IoScan, ScanTimes, event_name};
-pub use security::{AccessRules, Identity, Rights};
+mod database;
 
-/// Runs code that may wait a long time. On a tokio worker, its other tasks first move to another thread.
-fn blocking<R>(code: impl FnOnce() -> R) -> R {
-    use tokio::runtime::{Handle, RuntimeFlavor};
-    match Handle::try_current() {
-        Ok(runtime) if runtime.runtime_flavor() == RuntimeFlavor::MultiThread => tokio::task::block_in_place(code),
-        _ => code(),
-    }
-}
+mod access;
 
-/// Follows a link with room on the stack for a routine, however long the chain has become.
-#[inline]
-fn with_stack<R>(code: impl FnOnce() -> R) -> R {
-    stacker::maybe_grow(512 << 10, 8 << 20, code)
-}
+mod report;
+
+pub use access::{AccessRules, Channel, Identity, Rights, Subscription};
+pub use database::{Changes, Database, LoadRules, Loader, NameReport, Options, Overwrite, Substitute};
+pub use db_value::local_time;
+pub use field::{Alarm, Priority, Severity};
+pub use record::{
+    Completion, DeviceSupport, Error, Holds, IoScan, LinkListener, LinkProvider, LinkReport, Pass, PendingPut, Put,
+    Record, RecordGuard, RecordId, RemoteChannel, Request, Subscriber, View, event_name,
+};
+pub use report::{Census, field_names, record_reference, record_types, reference_of};
+pub use scan::{PeriodReport, ScanTimes};

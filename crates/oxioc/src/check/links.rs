@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use db_value::{Str, Value};
 use ioc_files::{Diagnostic, Token, near_miss};
-use record_engine::{Database, LinkReport, NameReport, field_names};
+use record_engine::{Database, LinkReport, NameReport};
 
 const MODIFIERS: [&str; 9] = ["NPP", "PP", "CA", "CP", "CPP", "NMS", "MS", "MSI", "MSS"];
 const SEPARATORS: &[u8] = b":_-";
@@ -34,7 +34,7 @@ impl<'a> Links<'a> {
             None => self.misspelt(record, at),
             Some(target) if !self.db.has(&link.target) => {
                 let warning = at.warning(format!("{} records have no field `{field}`", target.record_type));
-                Some(warning.suggest(&field, field_names(target.record_type)))
+                Some(warning.suggest(&field, self.db.field_names(target.record_type)))
             }
             Some(target) if link.is_forward => self.leads_nowhere(link, &target, &field, at),
             Some(_) => None,

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use autosave::TAGS;
 use db_value::Str;
 use ioc_files::{Diagnostic, Token, Word, near_miss, nearest};
-use record_engine::{Database, field_names};
+use record_engine::Database;
 
 /// An info tag whose name is, or is nearly, one of autosave's.
 pub(super) struct Tag {
@@ -28,14 +28,14 @@ impl Tag {
         }
         let list = String::from_utf8_lossy(&self.fields.text);
         let is_known =
-            |word: &&str| field_names(record_type).any(|field| field == word.strip_suffix('$').unwrap_or(word));
+            |word: &&str| db.field_names(record_type).any(|field| field == word.strip_suffix('$').unwrap_or(word));
         let word = list.split_ascii_whitespace().find(|word| !is_known(word))?;
         let warning =
             self.fields.warning(format!("`{word:.40}` is not saved: {record_type} records have no such field"));
         Some(match near_miss(word.as_bytes()) {
             Some(cause) => warning.help(cause),
             None if word.contains([',', ';', '|']) => warning.help("put only blanks between the names of fields"),
-            None => warning.suggest(word, field_names(record_type)),
+            None => warning.suggest(word, db.field_names(record_type)),
         })
     }
 }

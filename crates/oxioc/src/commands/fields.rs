@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use db_value::{Str, Type, Value};
-use record_engine::{Channel, Record, event_name, field_names, local_time};
+use record_engine::{Channel, Record, event_name, local_time};
 
 use super::layout::{Columns, plain, typed};
 use super::lookup::with;
@@ -116,7 +116,7 @@ fn dba(call: &mut Call<'_>) -> Result<()> {
 
 fn print_record(call: &mut Call<'_>, level: i64) -> Result<()> {
     let columns = with(&call.ioc.db, call.record(0)?, |record| {
-        let mut names: Vec<_> = field_names(record.record_type()).chain(["TIME"]).collect();
+        let mut names: Vec<_> = record.database().field_names(record.record_type()).chain(["TIME"]).collect();
         names.retain(|name| interest(name) <= level.max(0));
         names.sort_unstable();
         names

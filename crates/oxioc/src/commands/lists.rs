@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use anyhow::{Result, ensure};
-use record_engine::{NameReport, record_types};
+use record_engine::NameReport;
 
 use super::layout::plain;
 use super::lookup::{gather, with};
@@ -28,8 +28,9 @@ pub(super) fn commands() -> Vec<Command> {
 fn dbl(call: &mut Call<'_>) -> Result<()> {
     let wanted = call.text(0);
     let is_any = matches!(&*wanted, "" | "*");
-    let unknown = || call.error(0, format!("unknown record type `{wanted}`")).suggest(&wanted, record_types());
-    ensure!(is_any || record_types().any(|known| known == wanted), unknown());
+    let unknown =
+        || call.error(0, format!("unknown record type `{wanted}`")).suggest(&wanted, call.ioc.db.record_types());
+    ensure!(is_any || call.ioc.db.record_types().any(|known| known == wanted), unknown());
     list(call, |name| is_any || name.record_type == wanted)
 }
 
@@ -82,7 +83,7 @@ fn dbnr(call: &mut Call<'_>) -> Result<()> {
         (of_kind.count() - aliases, aliases)
     };
     writeln!(call, "Records  Aliases  Record Type")?;
-    for kind in record_types() {
+    for kind in call.ioc.db.record_types() {
         let (records, aliases) = count(Some(kind));
         if all || records > 0 {
             writeln!(call, " {records:5}    {aliases:5}    {kind}")?;

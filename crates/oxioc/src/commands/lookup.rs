@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use ioc_files::Diagnostic;
-use record_engine::{Channel, Database, Record, RecordId, field_names};
+use record_engine::{Channel, Database, Record, RecordId};
 
 use crate::Call;
 
@@ -35,7 +35,7 @@ impl Call<'_> {
             bail!(not_found.suggest_among(name, names));
         };
         if !db.has(self.bytes(index)) {
-            bail!(not_found.suggest(field, field_names(found.record_type)));
+            bail!(not_found.suggest(field, db.field_names(found.record_type)));
         }
         Ok(found.record)
     }
@@ -67,6 +67,6 @@ pub(crate) fn completions(db: &Database, start: &str) -> Vec<String> {
             .map(|name| name.text.to_string())
             .collect();
     };
-    let fields = db.name(record.as_bytes()).into_iter().flat_map(|name| field_names(name.record_type));
+    let fields = db.name(record.as_bytes()).into_iter().flat_map(|name| db.field_names(name.record_type));
     fields.map(|field| format!("{record}.{field}")).collect()
 }

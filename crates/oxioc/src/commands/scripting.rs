@@ -8,8 +8,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use db_value::Timestamp;
+use db_value::{local_time, set_time_zone};
 use ioc_files::script;
-use record_engine::{local_time, set_time_zone};
 
 use super::layout::Columns;
 use crate::shell::{Flow, matches, shown};
@@ -45,7 +45,7 @@ pub(super) fn commands() -> Vec<Command> {
         Command::new("epicsEnvSet NAME VALUE", "Sets an environment variable.", set_variable).checked(),
         Command::new("epicsEnvUnset NAME", "Removes an environment variable.", |call| {
             if call.bytes(0) == b"TZ" {
-                set_time_zone(None)?;
+                _ = set_time_zone(None);
             }
             call.ioc.set_variable(call.bytes(0), None);
             Ok(())
@@ -139,9 +139,8 @@ fn set_variable(call: &mut Call<'_>) -> Result<()> {
     ensure!(!name.is_empty() && !name.contains(&b'='), call.error(0, "a variable needs a name, with no `=` in it"));
     let too_late = environment::too_late(name).filter(|_| !call.ioc.is_loading());
     environment::unheeded(name, call.bytes(1)).or(too_late).into_iter().for_each(|warning| call.report(0, warning));
-    if name == b"TZ" {
-        set_time_zone(Some(&call.text(1)))
-            .unwrap_or_else(|cause| call.warn(1, format!("{cause}: local time is as it was")));
+    if name == b"TZ" && !set_time_zone(Some(&call.text(1))) {
+        call.warn(1, format!("unknown time zone `{}`: local time is as it was", call.text(1)));
     }
     call.ioc.set_variable(name, Some(call.bytes(1)));
     Ok(())

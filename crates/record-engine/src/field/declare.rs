@@ -1,14 +1,16 @@
 //! One declaration per field gives its storage, name, default, flags and description.
 
+use std::any::{Any, TypeId};
 use std::cell::OnceCell;
 use std::ops::{Deref, Index};
 
 use super::flag::{self, Flags};
 use super::{Field, FieldDef};
-use crate::link::Link;
 
-pub(crate) const LETTERS: &str = "A B C D E F G H I J K L M N O P Q R S T U";
-pub(crate) const HEX: &str = "0 1 2 3 4 5 6 7 8 9 A B C D E F 10 11 12 13 14 15 16 17 18 19 1A 1B 1C 1D 1E 1F";
+/// Labels for a bank of up to 21 entries.
+pub const LETTERS: &str = "A B C D E F G H I J K L M N O P Q R S T U";
+/// Labels for a bank of up to 32 entries.
+pub const HEX: &str = "0 1 2 3 4 5 6 7 8 9 A B C D E F 10 11 12 13 14 15 16 17 18 19 1A 1B 1C 1D 1E 1F";
 
 /// Declares a struct of fields and of parts, which are such structs themselves:
 ///
@@ -18,17 +20,19 @@ pub(crate) const HEX: &str = "0 1 2 3 4 5 6 7 8 9 A B C D E F 10 11 12 13 14 15 
 /// ```
 ///
 /// All after the type is optional. A `*` in a name stands for the label of the enclosing part, or of a bank's entry.
+#[macro_export]
 macro_rules! fields {
     ($(#[$meta:meta])* struct $name:ident $(<$T:ident: $bound:path>)? {
         $($(#[doc = $doc:literal])* $field:ident: $type:ty $([$flags:expr])?
             $(as $($rename:literal)? $(($labels:expr))?)? $(= $default:expr)?,)*
     }) => {
         $(#[$meta])*
-        pub(crate) struct $name $(<$T: $bound>)? { $($(#[doc = $doc])* pub(crate) $field: $type,)* }
+        #[allow(missing_docs, unreachable_pub, private_interfaces)]
+        pub struct $name $(<$T: $bound>)? { $($(#[doc = $doc])* pub $field: $type,)* }
 
         impl $(<$T: $bound>)? Default for $name $(<$T>)? {
             fn default() -> Self {
-                Self { $($field: fields!(@or $($default.into(),)? Default::default()),)* }
+                Self { $($field: $crate::fields!(@or $($default.into(),)? Default::default()),)* }
             }
         }
 
@@ -39,14 +43,13 @@ macro_rules! fields {
                 #[allow(unused_imports)]
                 use $crate::field::flag::*;
                 $(self.$field.describe($crate::field::Declaration {
-                    name: fields!(@or $($($rename,)?)? stringify!($field)),
-                    label: fields!(@or $($($labels,)?)? part.label),
-                    flags: part.pass_to(fields!(@or $($flags,)? 0)),
+                    name: $crate::fields!(@or $($($rename,)?)? stringify!($field)),
+                    label: $crate::fields!(@or $($($labels,)?)? part.label),
+                    flags: part.pass_to($crate::fields!(@or $($flags,)? 0)),
                     doc: concat!($($doc),*),
                 }, table);)*
             }
 
-            #[inline]
             fn field(&self, mut index: usize) -> Option<&dyn $crate::field::Field> {
                 $(match index.checked_sub(<$type as $crate::field::Fields>::COUNT) {
                     Some(rest) => index = rest,
@@ -56,45 +59,57 @@ macro_rules! fields {
                 None
             }
 
-            #[inline]
-            fn each_link(&self, visit: &mut dyn FnMut(&$crate::link::Link)) {
+            fn each_link(&self, visit: &mut dyn FnMut(&dyn $crate::field::Field)) {
                 $(self.$field.each_link(visit);)*
+            }
+
+            fn part(&self, kind: std::any::TypeId) -> Option<&dyn std::any::Any> {
+                (kind == std::any::TypeId::of::<Self>()).then_some(self as _)$(.or_else(|| self.$field.part(kind)))*
             }
         }
     };
     (@or $first:expr $(, $rest:expr)*) => { $first };
 }
-pub(crate) use fields;
 
 /// What [`fields!`] was told about one member of a struct.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Declaration<'a> {
-    pub(crate) name: &'a str,
-    pub(crate) label: &'a str,
-    pub(crate) flags: Flags,
-    pub(crate) doc: &'static str,
+#[doc(hidden)]
+pub struct Declaration<'a> {
+    pub name: &'a str,
+    pub label: &'a str,
+    pub flags: Flags,
+    pub doc: &'static str,
 }
 
 impl Declaration<'_> {
-    pub(crate) fn pass_to(self, flags: Flags) -> Flags {
+    pub fn pass_to(self, flags: Flags) -> Flags {
         if flags & flag::INHERIT == 0 { flags } else { flags | self.flags }
     }
 }
 
-/// Any number of fields, counted from zero.
-pub(crate) trait Fields {
+/// Any number of fields, counted from zero. [`fields!`] implements it.
+#[doc(hidden)]
+pub trait Fields: 'static {
     const COUNT: usize;
     fn describe(&self, declaration: Declaration<'_>, table: &mut Vec<FieldDef>);
-    fn field(&self, index: usize) -> Option<&dyn Field>;
+    fn field(&self, _index: usize) -> Option<&dyn Field> {
+        None
+    }
     /// Visits the links that are set.
-    fn each_link(&self, visit: &mut dyn FnMut(&Link));
+    fn each_link(&self, _visit: &mut dyn FnMut(&dyn Field)) {}
+    /// The part of this type, if there is one and it is in use.
+    fn part(&self, _kind: TypeId) -> Option<&dyn Any> {
+        None
+    }
 }
 
 /// [`Fields`] as a trait object.
-pub(crate) trait Table {
+#[doc(hidden)]
+pub trait Table {
     fn list(&self, table: &mut Vec<FieldDef>);
     fn at(&self, index: usize) -> Option<&dyn Field>;
-    fn links(&self, visit: &mut dyn FnMut(&Link));
+    fn links(&self, visit: &mut dyn FnMut(&dyn Field));
+    fn find(&self, kind: TypeId) -> Option<&dyn Any>;
 }
 
 impl<T: Fields> Table for T {
@@ -106,8 +121,12 @@ impl<T: Fields> Table for T {
         self.field(index)
     }
 
-    fn links(&self, visit: &mut dyn FnMut(&Link)) {
+    fn links(&self, visit: &mut dyn FnMut(&dyn Field)) {
         self.each_link(visit);
+    }
+
+    fn find(&self, kind: TypeId) -> Option<&dyn Any> {
+        self.part(kind)
     }
 }
 
@@ -120,25 +139,22 @@ impl<F: Field> Fields for F {
         table.push(FieldDef { name, doc: doc.trim(), index: table.len() as u16, flags, class: self.class() });
     }
 
-    #[inline]
     fn field(&self, _: usize) -> Option<&dyn Field> {
         Some(self)
     }
 
-    #[inline]
-    fn each_link(&self, visit: &mut dyn FnMut(&Link)) {
-        self.as_link().filter(|link| link.is_set()).into_iter().for_each(visit);
+    fn each_link(&self, visit: &mut dyn FnMut(&dyn Field)) {
+        self.is_set_link().then(|| visit(self));
     }
 }
 
 /// A part that most records leave at its defaults. It costs one word until one of its fields is touched.
 #[derive(Default)]
-pub(crate) struct Lazy<T>(OnceCell<Box<T>>);
+pub struct Lazy<T>(OnceCell<Box<T>>);
 
 impl<T> Lazy<T> {
     /// The part, unless all of it still has its defaults.
-    #[inline]
-    pub(crate) fn used(&self) -> Option<&T> {
+    pub fn used(&self) -> Option<&T> {
         self.0.get().map(Box::as_ref)
     }
 }
@@ -146,7 +162,6 @@ impl<T> Lazy<T> {
 impl<T: Default> Deref for Lazy<T> {
     type Target = T;
 
-    #[inline]
     fn deref(&self) -> &T {
         self.0.get_or_init(Box::default)
     }
@@ -163,14 +178,17 @@ impl<T: Fields + Default> Fields for Lazy<T> {
         (**self).field(index)
     }
 
-    #[inline]
-    fn each_link(&self, visit: &mut dyn FnMut(&Link)) {
-        self.used().into_iter().for_each(|part| part.each_link(visit));
+    fn each_link(&self, visit: &mut dyn FnMut(&dyn Field)) {
+        self.used().inspect(|part| part.each_link(visit));
+    }
+
+    fn part(&self, kind: TypeId) -> Option<&dyn Any> {
+        self.used()?.part(kind)
     }
 }
 
 /// `N` of the same field or part, such as inputs A to U. All but the first `NEAR` cost nothing until touched.
-pub(crate) struct Bank<T, const N: usize, const NEAR: usize = 0> {
+pub struct Bank<T, const N: usize, const NEAR: usize = 0> {
     near: [T; NEAR],
     far: OnceCell<Box<[T]>>,
 }
@@ -182,8 +200,8 @@ impl<T: Default, const N: usize, const NEAR: usize> Default for Bank<T, N, NEAR>
 }
 
 impl<T: Default, const N: usize, const NEAR: usize> Bank<T, N, NEAR> {
-    #[inline(always)]
-    pub(crate) fn get(&self, index: usize) -> Option<&T> {
+    /// One entry, if there are so many.
+    pub fn get(&self, index: usize) -> Option<&T> {
         self.near.get(index).or_else(|| self.far().get(index - NEAR))
     }
 
@@ -193,21 +211,12 @@ impl<T: Default, const N: usize, const NEAR: usize> Bank<T, N, NEAR> {
     }
 
     /// The entries from the first on, perhaps leaving out some at the end that still have their defaults.
-    #[inline]
-    pub(crate) fn used(&self) -> impl Iterator<Item = &T> {
+    pub fn used(&self) -> impl Iterator<Item = &T> {
         self.near.iter().chain(self.far.get().map_or(&[][..], |far| far))
     }
 
-    /// As `used`, but unrolled.
-    #[inline(always)]
-    pub(crate) fn each(&self, mut visit: impl FnMut(&T)) {
-        for entry in &self.near {
-            visit(entry);
-        }
-        self.far.get().into_iter().for_each(|far| far.iter().for_each(&mut visit));
-    }
-
-    pub(crate) fn all(&self) -> impl Iterator<Item = &T> {
+    /// Every entry.
+    pub fn all(&self) -> impl Iterator<Item = &T> {
         (0..N).map(|index| &self[index])
     }
 }
@@ -215,7 +224,6 @@ impl<T: Default, const N: usize, const NEAR: usize> Bank<T, N, NEAR> {
 impl<T: Default, const N: usize, const NEAR: usize> Index<usize> for Bank<T, N, NEAR> {
     type Output = T;
 
-    #[inline(always)]
     fn index(&self, index: usize) -> &T {
         self.near.get(index).unwrap_or_else(|| &self.far()[index - NEAR])
     }
@@ -234,7 +242,7 @@ impl<T: Fields + Default, const N: usize, const NEAR: usize> Fields for Bank<T, 
         self.get(index / T::COUNT)?.field(index % T::COUNT)
     }
 
-    fn each_link(&self, visit: &mut dyn FnMut(&Link)) {
+    fn each_link(&self, visit: &mut dyn FnMut(&dyn Field)) {
         self.used().for_each(|entry| entry.each_link(visit));
     }
 }

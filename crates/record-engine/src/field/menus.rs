@@ -2,10 +2,11 @@
 
 use db_value::Type;
 
-/// Declares a menu as a number with named values, since a client can put any number in a menu field.
+/// Declares a menu, as in `menu!(Speed { SLOW "Slow", FAST "Fast" })`. A client can put any number in a menu field.
+#[macro_export]
 macro_rules! menu {
-    ($(#[$meta:meta])* $vis:vis $name:ident { $($choice:ident $label:literal),* $(,)? }) => {
-        $crate::field::menus::menu!($(#[$meta])* $vis $name = $crate::field::Choices::Fixed(&[$($label),*]));
+    ($(#[$meta:meta])* $name:ident { $($choice:ident $label:literal),* $(,)? }) => {
+        $crate::menu!($(#[$meta])* $name = $crate::field::Choices::Fixed(&[$($label),*]));
 
         #[allow(dead_code, non_camel_case_types, clippy::upper_case_acronyms, unreachable_pub)]
         const _: () = {
@@ -15,37 +16,33 @@ macro_rules! menu {
             }
         };
     };
-    ($(#[$meta:meta])* $vis:vis $name:ident = $choices:expr) => {
+    ($(#[$meta:meta])* $name:ident = $choices:expr) => {
         $(#[$meta])*
         #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-        $vis struct $name($vis u16);
+        #[allow(missing_docs, unreachable_pub)]
+        pub struct $name(pub u16);
 
         impl $crate::field::Scalar for $name {
             const CLASS: $crate::field::Class = $crate::field::Class::Menu($choices);
 
-            fn to_value(self) -> db_value::Value {
+            fn to_value(self) -> $crate::field::Value {
                 self.0.into()
             }
 
-            fn from_value(value: &db_value::Value) -> Result<Self, db_value::ConvertError> {
+            fn from_value(value: &$crate::field::Value) -> Result<Self, $crate::field::ConvertError> {
                 value.to().map(Self)
-            }
-
-            fn from_number(number: db_value::Numeric) -> Self {
-                Self(number.cast())
             }
         }
     };
 }
-pub(crate) use menu;
 
 menu! {
     /// How bad an alarm is: the SEVR field.
-    pub Severity { NO_ALARM "NO_ALARM", MINOR "MINOR", MAJOR "MAJOR", INVALID "INVALID" }
+    Severity { NO_ALARM "NO_ALARM", MINOR "MINOR", MAJOR "MAJOR", INVALID "INVALID" }
 }
 menu! {
     /// What caused an alarm: the STAT field.
-    pub Alarm {
+    Alarm {
         NO_ALARM "NO_ALARM", READ "READ", WRITE "WRITE", HIHI "HIHI", HIGH "HIGH", LOLO "LOLO", LOW "LOW",
         STATE "STATE", COS "COS", COMM "COMM", TIMEOUT "TIMEOUT", HWLIMIT "HWLIMIT", CALC "CALC", SCAN "SCAN",
         LINK "LINK", SOFT "SOFT", BAD_SUB "BAD_SUB", UDF "UDF", DISABLE "DISABLE", SIMM "SIMM",
@@ -54,22 +51,23 @@ menu! {
 }
 menu! {
     /// Which queue runs a record's events, interrupts and delays: the PRIO field.
-    pub Priority { LOW "LOW", MEDIUM "MEDIUM", HIGH "HIGH" }
+    Priority { LOW "LOW", MEDIUM "MEDIUM", HIGH "HIGH" }
 }
-menu!(pub(crate) YesNo { NO "NO", YES "YES" });
-menu!(pub(crate) Pini { NO "NO", YES "YES", RUN "RUN", RUNNING "RUNNING", PAUSE "PAUSE", PAUSED "PAUSED" });
-menu!(pub(crate) Post { ON_CHANGE "On Change", ALWAYS "Always" });
-menu!(pub(crate) Selm { ALL "All", SPECIFIED "Specified", MASK "Mask" });
-menu!(pub(crate) Ftype {
+menu!(YesNo { NO "NO", YES "YES" });
+menu!(Pini { NO "NO", YES "YES", RUN "RUN", RUNNING "RUNNING", PAUSE "PAUSE", PAUSED "PAUSED" });
+menu!(Post { ON_CHANGE "On Change", ALWAYS "Always" });
+menu!(Selm { ALL "All", SPECIFIED "Specified", MASK "Mask" });
+menu!(Ftype {
     STRING "STRING", CHAR "CHAR", UCHAR "UCHAR", SHORT "SHORT", USHORT "USHORT", LONG "LONG", ULONG "ULONG",
     INT64 "INT64", UINT64 "UINT64", FLOAT "FLOAT", DOUBLE "DOUBLE", ENUM "ENUM",
 });
-menu!(pub(crate) Dtyp = super::Choices::Device);
-menu!(pub(crate) Scan = super::Choices::Scan);
-menu!(pub(crate) Linr = super::Choices::Convert);
+menu!(Dtyp = super::Choices::Device);
+menu!(Scan = super::Choices::Scan);
+menu!(Linr = super::Choices::Convert);
 
 impl Ftype {
-    pub(crate) fn kind(self) -> Type {
+    /// The type that this choice stands for.
+    pub fn kind(self) -> Type {
         Type::ALL.get(usize::from(self.0)).copied().unwrap_or(Type::UChar)
     }
 }
@@ -83,10 +81,11 @@ impl Scan {
         "Passive,Event,I/O Intr,10 second,5 second,2 second,1 second,.5 second,.2 second,.1 second";
 }
 
+#[expect(missing_docs, reason = "named after their choices")]
 impl Linr {
-    pub(crate) const NO_CONVERSION: Self = Self(0);
-    pub(crate) const SLOPE: Self = Self(1);
-    pub(crate) const LINEAR: Self = Self(2);
+    pub const NO_CONVERSION: Self = Self(0);
+    pub const SLOPE: Self = Self(1);
+    pub const LINEAR: Self = Self(2);
     pub(crate) const STANDARD: &str = "NO CONVERSION,SLOPE,LINEAR,typeKdegF,typeKdegC,typeJdegF,typeJdegC,\
         typeEdegF(ixe only),typeEdegC(ixe only),typeTdegF,typeTdegC,typeRdegF,typeRdegC,typeSdegF,typeSdegC";
 }

@@ -3,35 +3,27 @@
 use std::cell::Cell;
 use std::ops::Deref;
 
-use db_value::{Array, ConvertError, DEFAULT_PRECISION, Number, Numeric, Str, Type, Value};
+use db_value::{Array, ConvertError, DEFAULT_PRECISION, Number, Str, Type, Value};
 
-use super::{Class, Declaration, Field, FieldDef, Fields};
-use crate::link::{Link, Want};
+use super::{Class, Declaration, Field, FieldDef, Fields, Want};
 
 /// A number or a menu choice: what a field can keep in a plain [`Cell`].
-pub(crate) trait Scalar: Copy + Default + PartialEq + Send + 'static {
+#[doc(hidden)]
+pub trait Scalar: Copy + Default + PartialEq + Send + 'static {
     const CLASS: Class;
     fn to_value(self) -> Value;
     fn from_value(value: &Value) -> Result<Self, ConvertError>;
-    fn from_number(number: Numeric) -> Self;
 }
 
 impl<T: Number> Scalar for T {
     const CLASS: Class = Class::Number(T::TYPE);
 
-    #[inline]
     fn to_value(self) -> Value {
         self.into()
     }
 
-    #[inline]
     fn from_value(value: &Value) -> Result<Self, ConvertError> {
         value.to()
-    }
-
-    #[inline]
-    fn from_number(number: Numeric) -> Self {
-        number.cast()
     }
 }
 
@@ -40,30 +32,18 @@ impl<T: Scalar> Field for Cell<T> {
         T::CLASS
     }
 
-    #[inline]
     fn load(&self) -> Value {
         self.get().to_value()
     }
 
-    #[inline]
     fn store(&self, value: &Value) -> Result<(), ConvertError> {
         T::from_value(value).map(|value| self.set(value))
-    }
-
-    #[inline]
-    fn number(&self) -> Option<Numeric> {
-        Numeric::of(&self.load())
-    }
-
-    #[inline]
-    fn set_number(&self, number: Numeric) {
-        self.set(T::from_number(number));
     }
 }
 
 /// The index of one of a record's own states, as in the VAL of a bi.
 #[derive(Default)]
-pub(crate) struct State(Cell<u16>);
+pub struct State(Cell<u16>);
 
 impl Deref for State {
     type Target = Cell<u16>;
@@ -85,35 +65,40 @@ impl Field for State {
     fn store(&self, value: &Value) -> Result<(), ConvertError> {
         self.0.store(value)
     }
-
-    fn number(&self) -> Option<Numeric> {
-        self.0.number()
-    }
-
-    fn set_number(&self, number: Numeric) {
-        self.0.set_number(number);
-    }
 }
 
-#[inline]
-fn copy_of<T: Clone + Default>(cell: &Cell<T>) -> T {
+/// Looks into a cell without the cost of a copy.
+pub fn peek<T: Default, R>(cell: &Cell<T>, look: impl FnOnce(&T) -> R) -> R {
     let held = cell.take();
-    cell.set(held.clone());
-    held
+    let seen = look(&held);
+    // What `take` left there owns nothing.
+    std::mem::forget(cell.replace(held));
+    seen
+}
+
+/// Makes one string follow another, and returns whether that changed it.
+fn follow(last: &Cell<Str>, now: &Cell<Str>) -> bool {
+    peek(now, |now| peek(last, |last| last != now).then(|| now.clone())).map(|now| last.set(now)).is_some()
 }
 
 /// A string of at most `SIZE` bytes, its NUL included.
 #[derive(Default)]
-pub(crate) struct Text<const SIZE: u32>(Cell<Str>);
+pub struct Text<const SIZE: u32>(Cell<Str>);
 
 impl<const SIZE: u32> Text<SIZE> {
-    #[inline]
-    pub(crate) fn get(&self) -> Str {
-        copy_of(&self.0)
+    /// The text.
+    pub fn get(&self) -> Str {
+        peek(&self.0, Clone::clone)
     }
 
-    pub(crate) fn set(&self, text: Str) {
+    /// Takes as much as fits.
+    pub fn set(&self, text: Str) {
         self.0.set(text.truncated(SIZE as usize - 1));
+    }
+
+    /// Takes the text of another field, and returns whether that is a change.
+    pub fn follow(&self, other: &Self) -> bool {
+        follow(&self.0, &other.0)
     }
 }
 
@@ -138,11 +123,12 @@ impl<const SIZE: u32> Field for Text<SIZE> {
 }
 
 /// A string whose size its record sets at start-up.
-pub(crate) struct LongText {
+pub struct LongText {
     text: Cell<Str>,
-    pub(crate) size: Cell<u32>,
+    /// The most bytes, with the NUL.
+    pub size: Cell<u32>,
     /// Until its record has measured it, it has no elements, which is not the same as one empty string.
-    pub(crate) is_measured: Cell<bool>,
+    is_measured: Cell<bool>,
 }
 
 impl Default for LongText {
@@ -152,12 +138,26 @@ impl Default for LongText {
 }
 
 impl LongText {
-    pub(crate) fn get(&self) -> Str {
-        copy_of(&self.text)
+    /// The text.
+    pub fn get(&self) -> Str {
+        peek(&self.text, Clone::clone)
     }
 
-    pub(crate) fn set(&self, text: Str) {
+    /// Takes as much as fits.
+    pub fn set(&self, text: Str) {
         self.text.set(text.truncated(self.size.get() as usize - 1));
+    }
+
+    /// Takes the text of a field of the same size, and returns whether that is a change.
+    pub fn follow(&self, other: &Self) -> bool {
+        self.is_measured.set(other.is_measured.get());
+        follow(&self.text, &other.text)
+    }
+
+    /// Gives the length with the NUL, which the field has from now on.
+    pub fn measure(&self) -> u32 {
+        self.is_measured.set(true);
+        peek(&self.text, |text| text.len() as u32 + 1)
     }
 }
 
@@ -180,7 +180,7 @@ impl Field for LongText {
 }
 
 /// An array whose type and capacity its record sets at start-up. Only the elements in use take memory.
-pub(crate) struct ArrayField {
+pub struct ArrayField {
     /// `None` stands for `length` zeros.
     elements: Cell<Option<Array>>,
     length: Cell<u32>,
@@ -195,41 +195,47 @@ impl Default for ArrayField {
 }
 
 impl ArrayField {
-    pub(crate) fn shape(&self, kind: Type, capacity: u32, length: u32) {
+    /// Sets the type and capacity, and starts off with `length` zeros.
+    pub fn shape(&self, kind: Type, capacity: u32, length: u32) {
         self.kind.set(kind);
         self.capacity.set(capacity);
         self.zero(length);
     }
 
-    pub(crate) fn zero(&self, length: u32) {
+    /// Becomes `length` zeros.
+    pub fn zero(&self, length: u32) {
         self.elements.set(None);
         self.length.set(length);
     }
 
     /// Takes the elements of an array of the same shape.
-    pub(crate) fn copy(&self, other: &Self) {
-        self.elements.set(copy_of(&other.elements));
-        self.length.set(other.len());
+    pub fn copy(&self, other: &Self) {
+        self.elements.set(peek(&other.elements, Clone::clone));
+        self.length.set(other.count());
     }
 
-    pub(crate) fn kind(&self) -> Type {
+    /// The type of the elements.
+    pub fn kind(&self) -> Type {
         self.kind.get()
     }
 
-    pub(crate) fn capacity(&self) -> u32 {
+    /// The most elements.
+    pub fn capacity(&self) -> u32 {
         self.capacity.get()
     }
 
-    pub(crate) fn len(&self) -> u32 {
+    /// The elements in use.
+    pub fn count(&self) -> u32 {
         self.length.get()
     }
 
-    pub(crate) fn get(&self) -> Array {
-        copy_of(&self.elements).unwrap_or_else(|| Array::zeros(self.kind(), self.len() as usize))
+    /// The elements, shared.
+    pub fn get(&self) -> Array {
+        peek(&self.elements, Clone::clone).unwrap_or_else(|| Array::zeros(self.kind(), self.count() as usize))
     }
 
     /// Takes an array of the right type that fits.
-    pub(crate) fn set(&self, array: Array) {
+    pub fn set(&self, array: Array) {
         self.length.set(array.len() as u32);
         self.elements.set(Some(array));
     }
@@ -251,25 +257,18 @@ impl Field for ArrayField {
 
 /// A record's own state, which is no field.
 #[derive(Default)]
-pub(crate) struct Private<T>(pub(crate) T);
+pub struct Private<T>(pub T);
 
 impl<T> Deref for Private<T> {
     type Target = T;
 
-    #[inline]
     fn deref(&self) -> &T {
         &self.0
     }
 }
 
-impl<T> Fields for Private<T> {
+impl<T: 'static> Fields for Private<T> {
     const COUNT: usize = 0;
 
     fn describe(&self, _: Declaration<'_>, _: &mut Vec<FieldDef>) {}
-
-    fn field(&self, _: usize) -> Option<&dyn Field> {
-        None
-    }
-
-    fn each_link(&self, _: &mut dyn FnMut(&Link)) {}
 }

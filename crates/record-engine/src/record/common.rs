@@ -7,15 +7,16 @@ use std::sync::Arc;
 
 use db_value::{Str, Timestamp, Value};
 
-use crate::Error;
-use crate::field::menus::{Alarm, Dtyp, Pini, Priority, Scan, Severity, YesNo};
-use crate::field::{Lazy, Private, Text, fields};
-use crate::link::Link;
-use crate::monitor::Monitors;
-use crate::notify::{Notify, WaitingPut};
-use crate::scan::Membership;
+use super::Error;
+use super::link::Link;
+use super::monitor::Monitors;
+use super::notify::{Notify, WaitingPut};
+use super::scan_list::Membership;
+use crate::field::{Alarm, Dtyp, Lazy, Pini, Priority, Private, Scan, Severity, Text, YesNo};
+use crate::fields;
 
 fields! {
+    /// The fields that every record has, and that record types work with.
     struct Common {
         /// Record name
         name: Text<61> [RO],
@@ -59,19 +60,28 @@ fields! {
         udfs: Cell<Severity> = Severity::INVALID,
         /// Record to process next
         flnk: Link [FWD],
-        rare: Lazy<Rare>,
-
+        /// The time stamp.
         time: Private<Cell<Timestamp>>,
-        monitors: Private<Lazy<Monitors>>,
-        notify: Private<Cell<Option<Arc<Notify>>>>,
-        scan_list: Private<Cell<Option<Box<Membership>>>>,
-        processed: Private<Cell<u64>>,
-        /// The device support in use, which follows DTYP only when the address is set.
-        device: Private<Cell<u16>>,
-        /// Device support failed to start, which is why PACT is set.
-        is_broken: Private<Cell<bool>>,
         /// This processing is the second half of an asynchronous one.
         resuming: Private<Cell<bool>>,
+    }
+}
+
+fields! {
+    /// All that every record has.
+    struct Core {
+        common: Common,
+        rare: Lazy<Rare>,
+        extra: Lazy<Extra>,
+        monitors: Private<Lazy<Monitors>>,
+        scan_list: Private<Cell<Option<Box<Membership>>>>,
+        processed: Private<Cell<u64>>,
+        type_index: Private<u8>,
+        /// The device support in use, which follows DTYP only when the address is set.
+        device: Private<Cell<u16>>,
+        is_raw: Private<Cell<bool>>,
+        /// Device support failed to start, which is why PACT is set.
+        is_broken: Private<Cell<bool>>,
         /// Device support or a routine has promised to complete later.
         deferred: Private<Cell<bool>>,
         /// The record is waiting, up the call stack, for one of its links.
@@ -80,7 +90,7 @@ fields! {
 }
 
 fields! {
-    /// The common fields that few records set.
+    /// The common fields that few records set, and that processing does not look at.
     struct Rare {
         /// Access security group
         asg: Text<29> [SPECIAL],
@@ -90,6 +100,21 @@ fields! {
         evnt: Text<40> [RESCAN],
         /// Priority of events, interrupts and delays
         prio: Cell<Priority> [RESCAN],
+        /// Record type
+        rtyp: Text<40> [ATTRIBUTE],
+        /// Version of the record type
+        vers: Text<40> [ATTRIBUTE],
+
+        info: Private<RefCell<Vec<(Str, Str)>>>,
+        user_data: Private<RefCell<Option<Arc<dyn Any + Send + Sync>>>>,
+        /// The puts that clients have made to some fields, by index.
+        counted_puts: Private<OnceCell<Box<RefCell<BTreeMap<u16, u64>>>>>,
+    }
+}
+
+fields! {
+    /// What gives processing more to do, in the few records that have any of it.
+    struct Extra {
         /// Source of the time stamp: 0 is the clock, -2 is device support
         tse: Cell<i16>,
         /// Link that gives TSE, or with `.TIME` the time stamp itself
@@ -108,17 +133,11 @@ fields! {
         namsg: Text<40> [RO],
         /// Tag that goes with the time stamp
         utag: Cell<u64> [RO],
-        /// Record type
-        rtyp: Text<40> [ATTRIBUTE],
-        /// Version of the record type
-        vers: Text<40> [ATTRIBUTE],
 
-        info: Private<RefCell<Vec<(Str, Str)>>>,
-        user_data: Private<RefCell<Option<Arc<dyn Any + Send + Sync>>>>,
         /// What deferred work has come back with.
         outcome: Private<Cell<Option<Result<Option<Value>, Error>>>>,
-        /// The puts that clients have made to some fields, by index.
-        counted_puts: Private<OnceCell<Box<RefCell<BTreeMap<u16, u64>>>>>,
+        /// The put that waits for this processing to end, and those that wait to begin.
+        notify: Private<Cell<Option<Arc<Notify>>>>,
         waiting: Private<RefCell<VecDeque<WaitingPut>>>,
     }
 }

@@ -1,88 +1,47 @@
-//! One record, and what is the same for every type: processing, alarms, gets and puts.
+//! One record at run time: its storage, alarms, links, monitors and completion, and the cycle that processes it.
 
-mod access;
-mod alarm;
+mod address;
 mod common;
+pub(crate) mod convert;
+mod definitions;
+pub(crate) mod device;
+mod error;
+mod filter;
+mod handle;
+mod host;
+mod json;
+mod kind;
+mod link;
+mod lock_set;
+pub(crate) mod monitor;
+pub(crate) mod notify;
 mod process;
-mod support;
-mod user;
+mod rec;
+mod scan_list;
+mod simulation;
 
-use std::ops::Deref;
-
-use crate::Database;
-use crate::field::{FieldDef, FieldRef, Fields, Table};
-use crate::link::Link;
-use crate::lock_set::RecordId;
-use crate::notify::Cause;
-use crate::records::{RecordType, TYPES};
-pub(crate) use access::same;
-pub(crate) use common::Common;
-pub(crate) use process::{Pause, Processed};
-pub(crate) use support::{Labels, RecordSupport, Scale, usual};
-pub use user::Completion;
-
-/// A record's storage: one allocation, which never moves.
-#[repr(C)]
-pub(crate) struct Instance<Body: ?Sized = dyn RecordSupport> {
-    pub(crate) id: RecordId,
-    /// The position of its type in [`TYPES`].
-    pub(crate) type_index: u8,
-    pub(crate) common: Common,
-    pub(crate) body: Body,
-}
-
-impl Instance {
-    pub(crate) fn record_type(&self) -> &'static RecordType {
-        &TYPES[usize::from(self.type_index)]
-    }
-
-    /// `def` must belong to this record's type.
-    #[inline(always)]
-    pub(crate) fn field(&self, def: &'static FieldDef) -> FieldRef<'_> {
-        let cell = match usize::from(def.index).checked_sub(Common::COUNT) {
-            Some(index) => self.body.at(index),
-            None => self.common.at(def.index.into()),
-        };
-        FieldRef { def, cell: cell.expect("a field of this record's type") }
-    }
-
-    pub(crate) fn each_link(&self, mut visit: impl FnMut(&Link)) {
-        self.common.links(&mut visit);
-        self.body.links(&mut visit);
-    }
-}
-
-/// A record whose lock set is held. Device support and routines are lent one.
-#[derive(Clone, Copy)]
-pub struct Record<'a>(pub(crate) Rec<'a>);
-
-/// The engine's side of a [`Record`]. It dereferences to the common fields.
-#[derive(Clone, Copy)]
-pub(crate) struct Rec<'a> {
-    pub(crate) this: &'a Instance,
-    /// Every record of the lock set.
-    pub(crate) members: &'a [Box<Instance>],
-    pub(crate) db: &'a Database,
-    pub(crate) cause: Option<&'a Cause>,
-    /// A record up the call stack has TPRO set.
-    pub(crate) traced: bool,
-}
-
-impl Deref for Rec<'_> {
-    type Target = Common;
-
-    #[inline]
-    fn deref(&self) -> &Common {
-        &self.this.common
-    }
-}
-
-impl Rec<'_> {
-    /// Logs a fault that a client or a scan may bring about again and again.
-    #[cold]
-    pub(crate) fn complain(&self, cause: impl std::fmt::Display) {
-        if crate::error::may_log() {
-            tracing::warn!(record = %self.name.get(), "{cause}");
-        }
-    }
-}
+pub(crate) use address::Address;
+pub use common::Common;
+pub(crate) use common::Core;
+pub use convert::same;
+pub use definitions::{Definitions, Routine};
+pub(crate) use device::Device;
+pub use device::{Addressing, DeviceSupport, Request};
+pub use error::{Error, Status};
+pub(crate) use filter::has_moved;
+pub use handle::{Completion, Holds, LinkReport, Pass, Record};
+pub(crate) use handle::{deferrable, guard};
+pub use host::Queue;
+pub(crate) use host::{Host, Job, Runtime, Scanner, Timer};
+pub use json::unknown;
+pub(crate) use kind::{Instance, RecordType};
+pub use kind::{Labels, Pause, Processed, RecordSupport, Scale, usual};
+pub(crate) use link::{CaLink, Process, Pv, Reaction, Route, Target};
+pub use link::{Link, LinkListener, LinkProvider, RemoteChannel};
+pub use lock_set::{RecordGuard, RecordId};
+pub use monitor::{Subscriber, View};
+pub use notify::{PendingPut, Put};
+pub use rec::Rec;
+pub use scan_list::{IoScan, event_name};
+pub(crate) use scan_list::{Requests, ScanList, rescan};
+pub(crate) use simulation::{Simm, Simulation};

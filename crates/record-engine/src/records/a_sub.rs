@@ -1,13 +1,12 @@
 //! aSub.
 
-use super::prelude::*;
-use crate::record::same;
+use crate::support::*;
 
 /// Base's status for a routine that was not found, which shows in VAL.
 const NO_ROUTINE: i32 = 511 << 16 | 35;
 
-menu!(pub(crate) Lflg { IGNORE "IGNORE", READ "READ" });
-menu!(pub(crate) Eflg { NEVER "NEVER", ON_CHANGE "ON CHANGE", ALWAYS "ALWAYS" });
+menu!(Lflg { IGNORE "IGNORE", READ "READ" });
+menu!(Eflg { NEVER "NEVER", ON_CHANGE "ON CHANGE", ALWAYS "ALWAYS" });
 
 fields! {
     struct Input {
@@ -77,8 +76,8 @@ fn shape(array: &ArrayField, kind: &Cell<Ftype>, capacity: &Cell<u32>) {
 
 impl ASub {
     fn count_elements(&self) {
-        self.inputs.used().for_each(|input| input.count.set(input.array.len()));
-        self.outputs.used().for_each(|output| output.count.set(output.array.len()));
+        self.inputs.used().for_each(|input| input.count.set(input.array.count()));
+        self.outputs.used().for_each(|output| output.count.set(output.array.count()));
     }
 
     fn fetch(&self, rec: &Rec) -> Status {

@@ -1,6 +1,6 @@
 //! ai.
 
-use super::prelude::*;
+use crate::support::*;
 
 fields! {
     struct Ai {
@@ -89,10 +89,6 @@ impl RecordSupport for Ai {
     fn special(&self, _: &Rec, _: FieldRef) -> Status {
         self.init.set(1);
         Ok(())
-    }
-
-    fn io(&self) -> Option<&Io> {
-        Some(&self.io)
     }
 
     fn scale(&self) -> Option<Scale<'_>> {

@@ -1,8 +1,8 @@
 //! ao.
 
-use super::prelude::*;
+use crate::support::*;
 
-menu!(pub(crate) Oif { FULL "Full", INCREMENTAL "Incremental" });
+menu!(Oif { FULL "Full", INCREMENTAL "Incremental" });
 
 fields! {
     struct Ao {
@@ -52,7 +52,6 @@ impl Ao {
     }
 
     /// From VAL, through the drive and rate limits to OVAL, and on to RVAL.
-    #[inline]
     fn convert(&self, rec: &Rec) {
         let (wanted, old, rate) = (self.drive.clamp(self.val.get()), self.oval.get(), self.oroc.get());
         self.val.set(wanted);
@@ -125,10 +124,6 @@ impl RecordSupport for Ao {
     fn special(&self, _: &Rec, _: FieldRef) -> Status {
         self.init.set(1);
         Ok(())
-    }
-
-    fn io(&self) -> Option<&Io> {
-        Some(&self.io)
     }
 
     fn scale(&self) -> Option<Scale<'_>> {

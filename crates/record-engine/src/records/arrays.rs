@@ -1,6 +1,6 @@
 //! waveform, aai and aao.
 
-use super::prelude::*;
+use crate::support::*;
 
 /// The entry points in which the three types agree. `$range` gives the limits of a field that has its own.
 macro_rules! shows_buffer {
@@ -12,10 +12,6 @@ macro_rules! shows_buffer {
         fn special(&self, rec: &Rec, _: FieldRef) -> Status {
             self.buffer.count(rec);
             Ok(())
-        }
-
-        fn io(&self) -> Option<&Io> {
-            Some(&self.io)
         }
 
         fn scale(&self) -> Option<Scale<'_>> {
@@ -127,7 +123,7 @@ impl RecordSupport for Aao {
         if !rec.resuming.get() {
             rec.set_defined(true);
             self.desired.fetch(rec, &self.buffer.val).map_err(|_| Pause::Quiet)?;
-            self.buffer.nord.set(self.buffer.val.len());
+            self.buffer.nord.set(self.buffer.val.count());
             self.io.stamp_output(rec);
         }
         _ = self.io.write(rec, &self.buffer.val)?;

@@ -1,6 +1,6 @@
 //! bi and bo.
 
-use super::prelude::*;
+use crate::support::*;
 
 fields! {
     struct Bi {
@@ -38,10 +38,6 @@ impl RecordSupport for Bi {
         }
         self.raw.monitor(rec, self.states.changes.monitor(rec, &self.val));
         Ok(status)
-    }
-
-    fn io(&self) -> Option<&Io> {
-        Some(&self.io)
     }
 
     fn labels(&self) -> Option<&dyn Labels> {
@@ -126,10 +122,6 @@ impl RecordSupport for Bo {
         self.raw.monitor(rec, events);
         self.readback.monitor(rec, events);
         Ok(status)
-    }
-
-    fn io(&self) -> Option<&Io> {
-        Some(&self.io)
     }
 
     fn labels(&self) -> Option<&dyn Labels> {

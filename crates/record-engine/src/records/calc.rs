@@ -1,7 +1,6 @@
 //! calc and calcout.
 
-use super::prelude::*;
-use crate::scheduler::Queue;
+use crate::support::*;
 
 fields! {
     /// What calc and calcout have in common.
@@ -18,14 +17,12 @@ fields! {
 }
 
 impl Calculation {
-    #[inline(always)]
     fn calculate(&self, rec: &Rec, message: &str) {
         if self.arguments.fetch(rec) {
             self.calc.run(rec, &self.arguments, &self.val, message);
         }
     }
 
-    #[inline(always)]
     fn monitor(&self, rec: &Rec) -> Events {
         let events = self.gauge.monitor(rec, &self.val);
         self.arguments.monitor(rec, events, events.contains(Events::ALARM));
@@ -71,8 +68,8 @@ impl RecordSupport for Calc {
     }
 }
 
-menu!(pub(crate) Dopt { USE_CALC "Use CALC", USE_OCAL "Use OCAL" });
-menu!(pub(crate) Reach { NOT_CONNECTED "Ext PV NC", CONNECTED "Ext PV OK", LOCAL "Local PV", CONSTANT "Constant" });
+menu!(Dopt { USE_CALC "Use CALC", USE_OCAL "Use OCAL" });
+menu!(Reach { NOT_CONNECTED "Ext PV NC", CONNECTED "Ext PV OK", LOCAL "Local PV", CONSTANT "Constant" });
 
 fields! {
     struct Calcout {
@@ -100,7 +97,7 @@ fields! {
         /// Where device support writes
         out: Link [OUT | DEVICE],
         /// Event to post with the output
-        oevt: Text<40> [ASL0],
+        oevt: EventName [ASL0],
         invalid: InvalidOutput<Cell<f64>>,
         /// What the input links lead to
         reach: Bank<Cell<Reach>, 21, 21> [RO] as "IN*V" (LETTERS),
@@ -153,14 +150,14 @@ impl Calcout {
         rec.check_undefined();
         if self.invalid.allows(rec, &self.oval, || ()) {
             let written = self.write(rec);
-            rec.db.post_event(&self.oevt.get());
+            self.oevt.post(rec);
             written?;
         }
         Ok(())
     }
 
     fn write(&self, rec: &Rec) -> Result<(), Pause> {
-        rec.write_device(&self.out, self.oval.want(), self.oval.load()).map(|_| ())
+        Request { link: &self.out, want: self.oval.want() }.write(rec, self.oval.load()).map(|_| ())
     }
 }
 
@@ -169,7 +166,7 @@ impl RecordSupport for Calcout {
         self.own.arguments.load_constants();
         self.reach.all().for_each(|reach| reach.set(Reach::CONSTANT));
         self.links().for_each(|(link, reach, _)| reach.set(self.classify(link)));
-        rec.init_device(&self.out, self.oval.want());
+        Request { link: &self.out, want: self.oval.want() }.init(rec);
         self.pval.set(self.own.val.get());
         self.povl.set(self.oval.get());
         self.own.gauge.init(self.own.val.get());

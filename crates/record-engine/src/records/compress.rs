@@ -2,19 +2,17 @@
 
 use std::cell::RefCell;
 
-use db_value::{Array, ConvertError};
+use crate::support::*;
 
-use super::prelude::*;
-
-menu!(pub(crate) Algorithm {
+menu!(Algorithm {
     LOWEST "N to 1 Low Value", HIGHEST "N to 1 High Value", MEAN "N to 1 Average", AVERAGE "Average",
     CIRCULAR "Circular Buffer", MEDIAN "N to 1 Median",
 });
-menu!(pub(crate) Order { FIFO "FIFO Buffer", LIFO "LIFO Buffer" });
+menu!(Order { FIFO "FIFO Buffer", LIFO "LIFO Buffer" });
 
 /// A ring of results. One is added in place, so the ring is copied only for a reader.
 #[derive(Default)]
-pub(crate) struct Results(RefCell<Ring>);
+struct Results(RefCell<Ring>);
 
 #[derive(Default)]
 struct Ring {

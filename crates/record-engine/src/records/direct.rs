@@ -1,6 +1,6 @@
 //! mbbiDirect and mbboDirect.
 
-use super::prelude::*;
+use crate::support::*;
 
 type Bits = Bank<Cell<u8>, 32, 32>;
 
@@ -74,10 +74,6 @@ impl RecordSupport for MbbiDirect {
         rec.post(&self.val, events(self.mlst.replace(self.val.get()) != self.val.get()));
         self.word.raw.monitor(rec, alarm);
         Ok(status)
-    }
-
-    fn io(&self) -> Option<&Io> {
-        Some(&self.io)
     }
 }
 
@@ -187,9 +183,5 @@ impl RecordSupport for MbboDirect {
         rec.set_defined(true);
         self.convert();
         Ok(())
-    }
-
-    fn io(&self) -> Option<&Io> {
-        Some(&self.io)
     }
 }

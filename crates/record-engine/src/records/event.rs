@@ -1,11 +1,11 @@
 //! event.
 
-use super::prelude::*;
+use crate::support::*;
 
 fields! {
     struct Event {
         /// Name of the event to post
-        val: Text<40> [ASL0],
+        val: EventName [ASL0],
         io: Io as ("INP"),
         /// Value while simulated
         sval: Text<40>,
@@ -22,13 +22,9 @@ impl RecordSupport for Event {
         if got == Ok(Got::Value) {
             rec.set_defined(true);
         }
-        rec.db.post_event(&self.val.get());
+        self.val.post(rec);
         self.io.stamp_input(rec);
         rec.post(&self.val, rec.reset_alarms() | Events::VALUE);
         Ok(got.map(|_| ()))
-    }
-
-    fn io(&self) -> Option<&Io> {
-        Some(&self.io)
     }
 }

@@ -1,7 +1,6 @@
 //! fanout and dfanout.
 
-use super::prelude::*;
-use crate::field::menus::Selm;
+use crate::support::*;
 
 type Links = Bank<Link, 16, 4>;
 

@@ -2,17 +2,13 @@
 
 use std::cell::RefCell;
 
-use db_value::{Array, ConvertError};
+use crate::support::*;
 
-use super::prelude::*;
-use crate::Priority;
-use crate::scheduler::Queue;
-
-menu!(pub(crate) Command { READ "Read", CLEAR "Clear", START "Start", STOP "Stop" });
+menu!(Command { READ "Read", CLEAR "Clear", START "Start", STOP "Stop" });
 
 /// Counts change in place, so they are copied only for a reader.
 #[derive(Default)]
-pub(crate) struct Bins(RefCell<Vec<u32>>);
+struct Bins(RefCell<Vec<u32>>);
 
 impl Field for Bins {
     fn class(&self) -> Class {
@@ -152,10 +148,6 @@ impl RecordSupport for Histogram {
             self.cmd.set(Command::READ);
         }
         Ok(())
-    }
-
-    fn io(&self) -> Option<&Io> {
-        Some(&self.io)
     }
 
     fn scale(&self) -> Option<Scale<'_>> {

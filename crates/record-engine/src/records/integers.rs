@@ -1,6 +1,6 @@
 //! longin, int64in, longout and int64out.
 
-use super::prelude::*;
+use crate::support::*;
 
 fields! {
     struct IntegerIn<T: Analog> {
@@ -29,10 +29,6 @@ impl<T: Analog> RecordSupport for IntegerIn<T> {
         Ok(status)
     }
 
-    fn io(&self) -> Option<&Io> {
-        Some(&self.io)
-    }
-
     fn scale(&self) -> Option<Scale<'_>> {
         Some(self.gauge.scale(None))
     }
@@ -52,7 +48,6 @@ fields! {
 
 impl<T: Analog> IntegerOut<T> {
     /// Device support is called only if `is_due` says so.
-    #[inline]
     fn process_if(&self, rec: &Rec, is_due: impl FnOnce() -> bool) -> Processed {
         let mut status = Ok(());
         if !rec.resuming.get() {
@@ -79,10 +74,6 @@ impl<T: Analog> RecordSupport for IntegerOut<T> {
 
     fn process(&self, rec: &Rec) -> Processed {
         self.process_if(rec, || true)
-    }
-
-    fn io(&self) -> Option<&Io> {
-        Some(&self.io)
     }
 
     fn scale(&self) -> Option<Scale<'_>> {
@@ -123,10 +114,6 @@ impl RecordSupport for Longout {
         if std::ptr::eq(link, &self.output.io.link) && self.ooch.get() == YesNo::YES {
             self.has_checked.set(false);
         }
-    }
-
-    fn io(&self) -> Option<&Io> {
-        self.output.io()
     }
 
     fn scale(&self) -> Option<Scale<'_>> {

@@ -1,4 +1,4 @@
-//! The record types. Each `process` reads as the list of steps in that type's description.
+//! Base's record types and device support. Each `process` reads as the steps in that type's description.
 
 mod a_sub;
 mod ai;
@@ -17,116 +17,64 @@ mod printf;
 mod sel;
 mod seq;
 mod simple;
+mod soft;
 mod strings;
 mod sub;
 mod sub_array;
+mod system;
 
-use std::sync::LazyLock;
+use std::sync::Arc;
 
-use foldhash::HashMap;
+use system::System;
 
-use crate::field::menus::YesNo;
-use crate::field::{FieldDef, Fields, Scalar, Table, flag};
-use crate::record::{Common, Instance, RecordSupport};
-
-pub(crate) struct RecordType {
-    pub(crate) name: &'static str,
-    pub(crate) doc: &'static str,
-    /// The common fields, then VAL, then the rest.
-    pub(crate) fields: Vec<FieldDef>,
-    by_name: HashMap<u64, u16>,
-    pub(crate) create: fn(u8) -> Box<Instance>,
-}
+use crate::support::*;
 
 /// In Base's order, which decides the order of start-up and of scans within one phase.
-pub(crate) static TYPES: LazyLock<[RecordType; 34]> = LazyLock::new(|| {
-    [
-        RecordType::new::<arrays::Aai>("aai", "An array input"),
-        RecordType::new::<arrays::Aao>("aao", "An array output"),
-        RecordType::new::<ai::Ai>("ai", "An analog input, which can convert and smooth a raw value"),
-        RecordType::new::<ao::Ao>("ao", "An analog output, with limits on its value and its rate of change"),
-        RecordType::new::<a_sub::ASub>("aSub", "Calls a routine with arrays, and writes the arrays that it gives"),
-        RecordType::new::<binary::Bi>("bi", "An input with two states"),
-        RecordType::new::<binary::Bo>("bo", "An output with two states, which can be momentary"),
-        RecordType::new::<calc::Calc>("calc", "Evaluates an expression"),
-        RecordType::new::<calc::Calcout>("calcout", "Evaluates an expression, and writes when a condition holds"),
-        RecordType::new::<compress::Compress>("compress", "Collects, averages or reduces samples into an array"),
-        RecordType::new::<fanouts::Dfanout>("dfanout", "Writes one value to up to sixteen links"),
-        RecordType::new::<event::Event>("event", "Posts a named event"),
-        RecordType::new::<fanouts::Fanout>("fanout", "Processes up to sixteen records"),
-        RecordType::new::<histogram::Histogram>("histogram", "Counts how often a signal falls in each bin"),
-        RecordType::new::<integers::IntegerIn<i64>>("int64in", "A 64-bit integer input"),
-        RecordType::new::<integers::IntegerOut<i64>>("int64out", "A 64-bit integer output"),
-        RecordType::new::<integers::IntegerIn<i32>>("longin", "A 32-bit integer input"),
-        RecordType::new::<integers::Longout>("longout", "A 32-bit integer output, which can write on a condition"),
-        RecordType::new::<strings::Lsi>("lsi", "A long string input"),
-        RecordType::new::<strings::Lso>("lso", "A long string output"),
-        RecordType::new::<multibit::Mbbi>("mbbi", "An input with up to sixteen states"),
-        RecordType::new::<direct::MbbiDirect>("mbbiDirect", "An input whose 32 bits each have a field"),
-        RecordType::new::<multibit::Mbbo>("mbbo", "An output with up to sixteen states"),
-        RecordType::new::<direct::MbboDirect>("mbboDirect", "An output whose 32 bits each have a field"),
-        RecordType::new::<simple::Permissive>("permissive", "A flag and a watchdog for a handshake with a client"),
-        RecordType::new::<printf::Printf>("printf", "Formats up to ten inputs as a string"),
-        RecordType::new::<sel::Sel>("sel", "Selects one of twelve inputs"),
-        RecordType::new::<seq::Seq>("seq", "Copies up to sixteen values in turn, each after a delay"),
-        RecordType::new::<simple::StateRecord>("state", "Holds the name of a state for a client"),
-        RecordType::new::<strings::Stringin>("stringin", "A string input"),
-        RecordType::new::<strings::Stringout>("stringout", "A string output"),
-        RecordType::new::<sub::Sub>("sub", "Calls a routine with numbers"),
-        RecordType::new::<sub_array::SubArray>("subArray", "Takes part of another array"),
-        RecordType::new::<arrays::Waveform>("waveform", "An array input"),
-    ]
-});
+pub(crate) fn register(to: &Definitions) -> Status {
+    to.register_type::<arrays::Aai>("aai", "An array input")?;
+    to.register_type::<arrays::Aao>("aao", "An array output")?;
+    to.register_type::<ai::Ai>("ai", "An analog input, which can convert and smooth a raw value")?;
+    to.register_type::<ao::Ao>("ao", "An analog output, with limits on its value and its rate of change")?;
+    to.register_type::<a_sub::ASub>("aSub", "Calls a routine with arrays, and writes the arrays that it gives")?;
+    to.register_type::<binary::Bi>("bi", "An input with two states")?;
+    to.register_type::<binary::Bo>("bo", "An output with two states, which can be momentary")?;
+    to.register_type::<calc::Calc>("calc", "Evaluates an expression")?;
+    to.register_type::<calc::Calcout>("calcout", "Evaluates an expression, and writes when a condition holds")?;
+    to.register_type::<compress::Compress>("compress", "Collects, averages or reduces samples into an array")?;
+    to.register_type::<fanouts::Dfanout>("dfanout", "Writes one value to up to sixteen links")?;
+    to.register_type::<event::Event>("event", "Posts a named event")?;
+    to.register_type::<fanouts::Fanout>("fanout", "Processes up to sixteen records")?;
+    to.register_type::<histogram::Histogram>("histogram", "Counts how often a signal falls in each bin")?;
+    to.register_type::<integers::IntegerIn<i64>>("int64in", "A 64-bit integer input")?;
+    to.register_type::<integers::IntegerOut<i64>>("int64out", "A 64-bit integer output")?;
+    to.register_type::<integers::IntegerIn<i32>>("longin", "A 32-bit integer input")?;
+    to.register_type::<integers::Longout>("longout", "A 32-bit integer output, which can write on a condition")?;
+    to.register_type::<strings::Lsi>("lsi", "A long string input")?;
+    to.register_type::<strings::Lso>("lso", "A long string output")?;
+    to.register_type::<multibit::Mbbi>("mbbi", "An input with up to sixteen states")?;
+    to.register_type::<direct::MbbiDirect>("mbbiDirect", "An input whose 32 bits each have a field")?;
+    to.register_type::<multibit::Mbbo>("mbbo", "An output with up to sixteen states")?;
+    to.register_type::<direct::MbboDirect>("mbboDirect", "An output whose 32 bits each have a field")?;
+    to.register_type::<simple::Permissive>("permissive", "A flag and a watchdog for a handshake with a client")?;
+    to.register_type::<printf::Printf>("printf", "Formats up to ten inputs as a string")?;
+    to.register_type::<sel::Sel>("sel", "Selects one of twelve inputs")?;
+    to.register_type::<seq::Seq>("seq", "Copies up to sixteen values in turn, each after a delay")?;
+    to.register_type::<simple::StateRecord>("state", "Holds the name of a state for a client")?;
+    to.register_type::<strings::Stringin>("stringin", "A string input")?;
+    to.register_type::<strings::Stringout>("stringout", "A string output")?;
+    to.register_type::<sub::Sub>("sub", "Calls a routine with numbers")?;
+    to.register_type::<sub_array::SubArray>("subArray", "Takes part of another array")?;
+    to.register_type::<arrays::Waveform>("waveform", "An array input")?;
 
-pub(crate) fn find_type(name: &[u8]) -> Option<u8> {
-    TYPES.iter().position(|kind| kind.name.as_bytes() == name).map(|index| index as u8)
-}
-
-/// No field's name is longer than a word.
-#[inline]
-fn key(name: &[u8]) -> Option<u64> {
-    (name.len() < 8).then(|| name.iter().fold(1, |key, &byte| key << 8 | u64::from(byte)))
-}
-
-impl RecordType {
-    fn new<Body: RecordSupport + Default>(name: &'static str, doc: &'static str) -> Self {
-        let create = |type_index: u8| -> Box<Instance> {
-            Box::new(Instance { id: Default::default(), type_index, common: Common::default(), body: Body::default() })
-        };
-        let mut fields = Vec::new();
-        Common::default().list(&mut fields);
-        Body::default().list(&mut fields);
-        for simm in fields.iter_mut().filter(|def| def.name == "SIMM" && !def.has(flag::RAW)) {
-            simm.class = YesNo::CLASS;
-        }
-        let by_name = fields.iter().filter_map(|def| Some((key(def.name.as_bytes())?, def.index))).collect();
-        Self { name, doc, fields, by_name, create }
-    }
-
-    #[inline]
-    pub(crate) fn field(&self, name: &[u8]) -> Option<&FieldDef> {
-        self.fields.get(usize::from(*self.by_name.get(&key(name)?)?))
-    }
-
-    #[inline]
-    pub(crate) fn value_field(&self) -> &FieldDef {
-        &self.fields[Common::COUNT]
-    }
-}
-
-/// What each record's module needs.
-mod prelude {
-    pub(super) use std::cell::Cell;
-
-    pub(super) use db_value::{Events, Range, Str, Type, Value};
-
-    pub(super) use crate::error::Status;
-    pub(super) use crate::field::menus::{Ftype, YesNo, menu};
-    pub(super) use crate::field::{
-        ArrayField, Bank, Class, Field, FieldRef, HEX, LETTERS, Lazy, Private, State, Text, fields,
+    let add = |types: &str, name: &str, support: Arc<dyn DeviceSupport>| {
+        types.split(' ').try_for_each(|kind| to.register_device(kind, name, support.clone()))
     };
-    pub(super) use crate::link::{Link, Want};
-    pub(super) use crate::parts::*;
-    pub(super) use crate::record::{Labels, Pause, Processed, Rec, RecordSupport, Scale, usual};
-    pub(super) use crate::{Alarm, Error, Severity};
+    let asynchronous = "ai ao bi bo calcout int64in int64out longin longout lso mbbi mbbiDirect mbbo mbboDirect printf \
+        stringin stringout";
+    add(asynchronous, "Async Soft Channel", Arc::new(soft::AsyncSoft))?;
+    add("ai stringin", "Soft Timestamp", Arc::new(System::SoftTimestamp))?;
+    add("ai bo longin stringin", "General Time", Arc::new(System::GeneralTime))?;
+    add("lso printf stringout", "stdio", Arc::new(System::Stdio))?;
+    add("lsi stringin", "getenv", Arc::new(System::Getenv))?;
+    add("bi bo", "Db State", Arc::new(System::DbState))
 }

@@ -1,6 +1,6 @@
 //! mbbi and mbbo.
 
-use super::prelude::*;
+use crate::support::*;
 
 fields! {
     struct Mbbi {
@@ -50,10 +50,6 @@ impl RecordSupport for Mbbi {
     fn special(&self, rec: &Rec, field: FieldRef) -> Status {
         self.states.special(rec, field, &self.val);
         Ok(())
-    }
-
-    fn io(&self) -> Option<&Io> {
-        Some(&self.io)
     }
 
     fn labels(&self) -> Option<&dyn Labels> {
@@ -136,10 +132,6 @@ impl RecordSupport for Mbbo {
         } else {
             usual::channel(field)
         }
-    }
-
-    fn io(&self) -> Option<&Io> {
-        Some(&self.io)
     }
 
     fn labels(&self) -> Option<&dyn Labels> {

@@ -1,8 +1,8 @@
 //! sel.
 
-use super::prelude::*;
+use crate::support::*;
 
-menu!(pub(crate) Choice { SPECIFIED "Specified", HIGH "High Signal", LOW "Low Signal", MEDIAN "Median Signal" });
+menu!(Choice { SPECIFIED "Specified", HIGH "High Signal", LOW "Low Signal", MEDIAN "Median Signal" });
 
 fields! {
     struct Sel {

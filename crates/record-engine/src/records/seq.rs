@@ -1,7 +1,6 @@
 //! seq.
 
-use super::prelude::*;
-use crate::field::menus::Selm;
+use crate::support::*;
 
 fields! {
     struct Step {
@@ -96,10 +95,6 @@ impl RecordSupport for Seq {
 
     /// Base gives the delays a display range that is upside down.
     fn get_graphic_double(&self, field: FieldRef) -> Range {
-        if field.def.has(crate::field::flag::DELAY) {
-            Range { low: 10.0, high: 0.0 }
-        } else {
-            usual::graphic(self.scale(), field)
-        }
+        if field.def.has(flag::DELAY) { Range { low: 10.0, high: 0.0 } } else { usual::graphic(self.scale(), field) }
     }
 }

@@ -1,6 +1,6 @@
 //! permissive and state, which only hold what clients put.
 
-use super::prelude::*;
+use crate::support::*;
 
 fields! {
     struct Permissive {

@@ -1,7 +1,6 @@
 //! stringin, stringout, lsi and lso.
 
-use super::prelude::*;
-use crate::field::LongText;
+use crate::support::*;
 
 fields! {
     struct ShortString {
@@ -15,9 +14,7 @@ fields! {
 
 impl ShortString {
     fn monitor(&self, rec: &Rec) {
-        let events = rec.reset_alarms() | self.posting.events(self.oval.get() != self.val.get());
-        self.oval.set(self.val.get());
-        rec.post(&self.val, events);
+        rec.post(&self.val, rec.reset_alarms() | self.posting.events(self.oval.follow(&self.val)));
     }
 }
 
@@ -44,10 +41,6 @@ impl RecordSupport for Stringin {
         self.io.stamp_input(rec);
         self.string.monitor(rec);
         Ok(got.map(|_| ()))
-    }
-
-    fn io(&self) -> Option<&Io> {
-        Some(&self.io)
     }
 }
 
@@ -79,10 +72,6 @@ impl RecordSupport for Stringout {
         self.string.monitor(rec);
         Ok(status)
     }
-
-    fn io(&self) -> Option<&Io> {
-        Some(&self.io)
-    }
 }
 
 fields! {
@@ -103,17 +92,15 @@ impl PostedString {
     }
 
     fn take_first_value(&self, rec: &Rec) {
-        self.oval.set(self.string.measure());
-        self.oval.is_measured.set(true);
+        self.string.measure();
+        self.oval.follow(&self.string.val);
         self.olen.set(self.string.len.get());
         rec.set_defined(true);
     }
 
     fn monitor(&self, rec: &Rec) {
         let LongString { val, len, .. } = &self.string;
-        let events = rec.reset_alarms() | self.posting.events(*len != self.olen || val.get() != self.oval.get());
-        self.oval.set(val.get());
-        self.oval.is_measured.set(val.is_measured.get());
+        let events = rec.reset_alarms() | self.posting.events(self.oval.follow(val) || *len != self.olen);
         rec.post_change(len, &self.olen, Events::CHANGE);
         rec.post(val, events);
     }
@@ -154,10 +141,6 @@ impl RecordSupport for Lsi {
         self.text.string.special(rec);
         Ok(())
     }
-
-    fn io(&self) -> Option<&Io> {
-        Some(&self.io)
-    }
 }
 
 fields! {
@@ -193,7 +176,7 @@ impl RecordSupport for Lso {
         if rec.udf.get() != 0 {
             rec.raise(Alarm::UDF, Severity::INVALID);
         }
-        let is_allowed = self.invalid.allows(rec, &string.val, || _ = string.measure());
+        let is_allowed = self.invalid.allows(rec, &string.val, || string.measure());
         let write = || self.io.write_by(rec, string.val.want(), false, |_| Some(string.val.get().into()));
         let status = if is_allowed { write()? } else { Ok(()) };
         self.io.stamp_output(rec);
@@ -204,9 +187,5 @@ impl RecordSupport for Lso {
     fn special(&self, rec: &Rec, _: FieldRef) -> Status {
         self.text.string.special(rec);
         Ok(())
-    }
-
-    fn io(&self) -> Option<&Io> {
-        Some(&self.io)
     }
 }

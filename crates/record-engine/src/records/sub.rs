@@ -1,6 +1,6 @@
 //! sub.
 
-use super::prelude::*;
+use crate::support::*;
 
 /// The status with which a routine says that it will have the record processed again.
 const WILL_RESUME: i32 = 1;
@@ -71,9 +71,7 @@ impl RecordSupport for Sub {
 
     fn before_put(&self, rec: &Rec, _: FieldRef) -> Status {
         if self.snam.get().is_empty() {
-            rec.pact.set(0);
-            rec.rpro.set(0);
-            rec.release_puts();
+            rec.abandon();
         }
         Ok(())
     }

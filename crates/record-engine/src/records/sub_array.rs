@@ -1,6 +1,6 @@
 //! subArray.
 
-use super::prelude::*;
+use crate::support::*;
 
 fields! {
     struct SubArray {
@@ -41,7 +41,7 @@ impl SubArray {
     }
 
     fn count(&self, rec: &Rec) {
-        if self.nord.replace(self.val.len() as i32) != self.val.len() as i32 {
+        if self.nord.replace(self.val.count() as i32) != self.val.count() as i32 {
             rec.post(&self.nord, Events::CHANGE);
         }
     }
@@ -67,13 +67,13 @@ impl RecordSupport for SubArray {
     }
 
     fn init_record(&self, rec: &Rec) {
-        rec.init_device(&self.inp, self.want()).map(|whole| self.take_part(rec, &whole));
+        Request { link: &self.inp, want: self.want() }.init(rec).map(|whole| self.take_part(rec, &whole));
     }
 
     fn process(&self, rec: &Rec) -> Processed {
         self.nelm.set(self.nelm.get().min(self.malm.get()));
         self.indx.set(self.indx.get().min(self.malm.get() - 1));
-        let status = rec.read_device(&self.inp, self.want())?.and_then(|whole| {
+        let status = Request { link: &self.inp, want: self.want() }.read(rec)?.and_then(|whole| {
             self.take_part(rec, &whole.or_else(|| self.inp.constant(self.want())).unwrap_or_else(|| self.val.load()))
         });
         rec.stamp();

@@ -1,0 +1,135 @@
+//! What a `.dbd` file and the program's own code give an IOC: record types, menus, device support and routines.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, OnceLock};
+
+use db_value::{Properties, Str};
+use foldhash::HashMap;
+use parking_lot::{Mutex, RwLock};
+
+use super::device::Soft;
+use super::{Addressing, Device, DeviceSupport, Error, Record, RecordSupport, RecordType};
+use crate::field::{Choices, Linr, Scan, flag};
+
+/// What INAM and SNAM name.
+pub type Routine = Arc<dyn Fn(&Record) -> Result<i32, Error> + Send + Sync>;
+/// The precision and the upper limit with which a site wants delays shown.
+type DelayDisplay = (Option<i16>, Option<f64>);
+type Environment = Box<dyn Fn(&[u8]) -> Option<Vec<u8>> + Send + Sync>;
+
+/// All that a database knows by name, other than its records. A reload keeps it.
+#[derive(Default)]
+pub struct Definitions {
+    /// Each with the place of its first choice of DTYP among the devices.
+    pub(crate) types: boxcar::Vec<(&'static RecordType, Option<usize>)>,
+    /// Each menu is fixed by its first definition or its first use.
+    pub(crate) scan_menu: OnceLock<Vec<Str>>,
+    pub(crate) convert_menu: OnceLock<Vec<Str>>,
+    pub(crate) devices: boxcar::Vec<Device>,
+    pub(crate) routines: RwLock<HashMap<Str, Routine>>,
+    pub(crate) environment: OnceLock<Environment>,
+    pub(crate) states: Mutex<HashMap<Str, Arc<AtomicBool>>>,
+    /// By the name of the record type.
+    pub(crate) delays: RwLock<HashMap<String, DelayDisplay>>,
+}
+
+impl Definitions {
+    /// See `Database::register_record_type`.
+    pub fn register_type<Body: RecordSupport + Default>(
+        &self,
+        name: &'static str,
+        doc: &'static str,
+    ) -> Result<(), Error> {
+        if self.find_type(name).is_some()
+            || name.is_empty()
+            || !name.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_')
+        {
+            return Err(Error::other(format!("`{name}` is a record type already, or is not a word")));
+        }
+        let kind = RecordType::of::<Body>(name, doc)?;
+        let soft = |name: &str, is_raw| {
+            self.add_device(kind, name.as_bytes(), Arc::new(Soft { is_raw, addressing: Addressing::Soft }))
+        };
+        self.types.push((kind, kind.flagged(flag::DEVICE).map(|_| soft("Soft Channel", false))));
+        kind.flagged(flag::DEVICE | flag::RAW).map(|_| soft("Raw Soft Channel", true));
+        Ok(())
+    }
+
+    /// See `Database::register_device`.
+    pub fn register_device(&self, record_type: &str, name: &str, support: Arc<dyn DeviceSupport>) -> Result<(), Error> {
+        let kind = self.find_type(record_type).ok_or_else(|| Error::other("no such record type"))?;
+        let mut choices = self.choices(Choices::Device, kind.index).peekable();
+        if choices.peek().is_none() || choices.any(|choice| choice == name.as_bytes()) {
+            return Err(Error::other(format!("{record_type} takes no device support, or has `{name}` already")));
+        }
+        self.add_device(kind, name.as_bytes(), support);
+        Ok(())
+    }
+
+    fn add_device(&self, kind: &RecordType, name: &[u8], support: Arc<dyn DeviceSupport>) -> usize {
+        let (addressing, may_block) = (support.addressing(), support.may_block());
+        self.devices.push(Device { type_index: kind.index, name: Str::new(name), support, addressing, may_block })
+    }
+
+    /// Lets a soft channel stand in for a choice of DTYP that was not `found`. Returns whether one stands in.
+    pub(crate) fn simulate_device(&self, kind: &RecordType, name: &[u8], found: Option<usize>) -> bool {
+        let stand_in = || Arc::new(Soft { is_raw: false, addressing: Addressing::Simulated });
+        match found.map(|nth| self.devices_of(kind.index).nth(nth)) {
+            Some(found) => found.is_some_and(|(_, device)| device.addressing == Addressing::Simulated),
+            None => self.devices.count() < u16::MAX.into() && self.add_device(kind, name, stand_in()) > 0,
+        }
+    }
+
+    pub(crate) fn record_types(&self) -> impl Iterator<Item = &'static RecordType> {
+        self.types.iter().map(|(_, (kind, _))| *kind)
+    }
+
+    pub(crate) fn find_type(&self, name: impl AsRef<[u8]>) -> Option<&'static RecordType> {
+        self.record_types().find(|kind| kind.name.as_bytes() == name.as_ref())
+    }
+
+    pub(super) fn show_delay(&self, kind: &RecordType, properties: &mut Properties) {
+        let (precision, limit) = self.delays.read().get(kind.name).copied().unwrap_or_default();
+        properties.precision = properties.precision.map(|usual| precision.unwrap_or(usual));
+        properties.control.high = limit.unwrap_or(properties.control.high);
+    }
+
+    pub(crate) fn choices(&self, menu: Choices, type_index: u8) -> impl Iterator<Item = &[u8]> {
+        let split = |standard: &str| standard.split(',').map(Str::from).collect();
+        let (fixed, defined): (&[&str], &[Str]) = match menu {
+            Choices::Fixed(choices) => (choices, &[]),
+            Choices::Scan => (&[], self.scan_menu.get_or_init(|| split(Scan::STANDARD))),
+            Choices::Convert => (&[], self.convert_menu.get_or_init(|| split(Linr::STANDARD))),
+            Choices::Device => (&[], &[]),
+        };
+        let devices = (menu == Choices::Device).then(|| self.devices_of(type_index)).into_iter().flatten();
+        let fixed = fixed.iter().map(|choice| choice.as_bytes());
+        fixed.chain(defined.iter().map(|choice| &**choice)).chain(devices.map(|(_, device)| &*device.name))
+    }
+
+    /// A record type's choices for DTYP, each with its place among all device support.
+    pub(super) fn devices_of(&self, type_index: u8) -> impl Iterator<Item = (usize, &Device)> {
+        // Base's types come first everywhere, so their places in this list are their indices.
+        let own = self.types.get(type_index.into()).filter(|(kind, _)| kind.index == type_index);
+        let first = own.map_or(0, |(_, first)| first.unwrap_or(usize::MAX));
+        let later = (first..self.devices.count()).filter_map(|index| Some((index, self.devices.get(index)?)));
+        later.filter(move |(_, device)| device.type_index == type_index)
+    }
+
+    /// A variable of the IOC's environment.
+    pub fn variable(&self, name: &[u8]) -> Option<Vec<u8>> {
+        let of_process = || std::env::var_os(OsStr::from_bytes(name)).map(OsStringExt::into_vec);
+        self.environment.get().map_or_else(of_process, |lookup| lookup(name))
+    }
+
+    /// The named flag that `Db State` device support, `state` links and `sync` filters share, made if it is new.
+    pub fn create_state(&self, name: &[u8]) -> Arc<AtomicBool> {
+        self.states.lock().entry(Str::new(name)).or_default().clone()
+    }
+
+    pub(crate) fn find_state(&self, name: &[u8]) -> Option<Arc<AtomicBool>> {
+        self.states.lock().get(name).cloned()
+    }
+}

@@ -1,0 +1,65 @@
+//! JSON5, as links, array constants and channel filters use it.
+
+use db_value::Str;
+use indexmap::IndexMap;
+
+use super::Error;
+
+#[derive(Clone, Debug, PartialEq, serde::Deserialize)]
+#[serde(untagged)]
+pub(crate) enum Json {
+    Bool(bool),
+    Int(i64),
+    Real(f64),
+    /// Each character stands for one byte, unless an escape gave a larger one.
+    Text(String),
+    List(Vec<Json>),
+    Map(IndexMap<String, Json>),
+}
+
+impl Json {
+    pub(crate) fn parse(text: &[u8]) -> Result<Self, Error> {
+        // The parser recurses, so the depth is checked first.
+        let (mut depth, mut quote, mut is_escaped) = (0_usize, None, false);
+        for &byte in text {
+            match (byte, quote) {
+                _ if std::mem::take(&mut is_escaped) => {}
+                (b'\\', Some(_)) => is_escaped = true,
+                (b'"' | b'\'', None) => quote = Some(byte),
+                (_, Some(open)) => quote = (byte != open).then_some(open),
+                (b'/', None) => return Err(Error::other("a comment cannot stand here")),
+                (b'[' | b'{', None) => depth += 1,
+                (b']' | b'}', None) => depth = depth.saturating_sub(1),
+                _ => {}
+            }
+            if depth > ioc_files::Limits::current().json_depth {
+                return Err(Error::other("the JSON is nested too deeply"));
+            }
+        }
+        json5::from_str(&text.iter().copied().map(char::from).collect::<String>()).map_err(Error::other)
+    }
+
+    pub(crate) fn number(&self) -> Result<f64, Error> {
+        match self {
+            Self::Int(number) => Ok(*number as f64),
+            Self::Real(number) => Ok(*number),
+            _ => Err(Error::other("expected a number")),
+        }
+    }
+
+    pub(crate) fn text(&self) -> Result<Str, Error> {
+        let Self::Text(text) = self else { return Err(Error::other("expected a string")) };
+        let bytes = |c: char| u8::try_from(c).map_or_else(|_| c.to_string().into_bytes(), |byte| vec![byte]);
+        Ok(Str::new(&text.chars().flat_map(bytes).collect::<Vec<u8>>()))
+    }
+
+    pub(crate) fn entries(&self) -> Result<impl Iterator<Item = (&str, &Json)>, Error> {
+        let Self::Map(map) = self else { return Err(Error::other("expected an object")) };
+        Ok(map.iter().map(|(key, value)| (key.as_str(), value)))
+    }
+}
+
+/// The error for a name that is not known.
+pub fn unknown(what: &str, name: impl std::fmt::Display) -> Error {
+    Error::other(format!("unknown {what} `{name}`"))
+}

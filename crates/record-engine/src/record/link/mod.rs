@@ -1,0 +1,217 @@
+//! Links: how a record reads, writes and processes others.
+
+mod ca;
+mod json;
+mod target;
+
+use std::any::Any;
+use std::cell::{OnceCell, Ref, RefCell};
+
+use db_value::{ConvertError, Properties, Str, Type, Value};
+
+use super::{Error, Queue, Rec, Record, RecordId, Status, notify};
+use crate::field::{Alarm, Class, Field, FieldDef, Severity, Want};
+pub(crate) use ca::{CaLink, Reaction};
+pub use ca::{LinkListener, LinkProvider, RemoteChannel};
+pub(crate) use target::{Process, Pv, Route, Target};
+
+/// A link field. It costs one word until it is set.
+#[derive(Default)]
+pub struct Link(OnceCell<Box<(&'static FieldDef, RefCell<Target>)>>);
+
+impl Field for Link {
+    fn class(&self) -> Class {
+        Class::Link
+    }
+
+    fn load(&self) -> Value {
+        self.text().into()
+    }
+
+    /// A new link can join two lock sets, which is more than a field can do.
+    fn store(&self, _: &Value) -> Result<(), ConvertError> {
+        Err(ConvertError::WrongType)
+    }
+
+    fn is_set_link(&self) -> bool {
+        self.is_set()
+    }
+}
+
+impl Link {
+    pub(crate) fn of(field: &dyn Field) -> Option<&Self> {
+        (field as &dyn Any).downcast_ref()
+    }
+
+    /// Whether it has ever been given any text.
+    pub fn is_set(&self) -> bool {
+        self.0.get().is_some()
+    }
+
+    pub(crate) fn target(&self) -> Option<Ref<'_, Target>> {
+        self.0.get().map(|link| link.1.borrow())
+    }
+
+    /// The field that this is, once it has been set.
+    pub(crate) fn def(&self) -> Option<&'static FieldDef> {
+        self.0.get().map(|link| link.0)
+    }
+
+    /// Returns the old target, or an error if that is in use up the call stack.
+    pub(crate) fn set(&self, def: &'static FieldDef, target: Target) -> Result<Target, Error> {
+        let slot = &self.0.get_or_init(|| Box::new((def, RefCell::default()))).1;
+        let mut old = slot.try_borrow_mut().map_err(|_| Error::other("the link is in use"))?;
+        Ok(std::mem::replace(&mut old, target))
+    }
+
+    pub(crate) fn text(&self) -> Str {
+        self.0.get().map(|link| link.1.borrow().text(link.0)).unwrap_or_default()
+    }
+
+    /// Whether there is nothing to read at run time.
+    pub fn is_constant(&self) -> bool {
+        self.target().is_none_or(|target| target.is_constant())
+    }
+
+    pub(crate) fn pv<R>(&self, look: impl FnOnce(&Pv) -> R) -> Option<R> {
+        if let Target::Pv(pv) = &*self.target()? { Some(look(pv)) } else { None }
+    }
+
+    /// Whether it goes through Channel Access.
+    pub fn is_ca(&self) -> bool {
+        self.pv(|pv| matches!(pv.route, Route::Ca { .. })) == Some(true)
+    }
+
+    pub(crate) fn is_to_time(&self) -> bool {
+        self.pv(|pv| pv.is_to_time) == Some(true)
+    }
+
+    /// The record that the link keeps in this lock set.
+    pub(crate) fn local_target(&self) -> Option<RecordId> {
+        self.pv(|pv| if let Route::Local { address, .. } = &pv.route { Some(address.record) } else { None })?
+    }
+
+    /// The type and the most elements at the other end, if it is connected.
+    pub fn shape(&self) -> Option<(Type, usize)> {
+        self.target()?.shape()
+    }
+
+    /// A constant's value. Constants are read once, at start-up.
+    pub fn constant(&self, want: Want) -> Option<Value> {
+        self.target()?.constant(want)
+    }
+
+    /// Stores a constant in a field, and returns whether there was one.
+    pub fn load_into(&self, field: &(impl Field + ?Sized)) -> bool {
+        self.is_set() && self.constant(field.want()).is_some_and(|value| field.store(&value).is_ok())
+    }
+
+    /// Reads through the link. A constant gives nothing, and a failure raises the LINK alarm.
+    pub fn get(&self, rec: &Rec, want: Want) -> Result<Option<Value>, Error> {
+        Ok(self.fetch(rec, want)?.map(|value| want.convert(value)).transpose()?)
+    }
+
+    /// As [`Link::get`] into a field. Returns whether there was anything to read.
+    pub fn read_into(&self, rec: &Rec, field: &(impl Field + ?Sized)) -> Result<bool, Error> {
+        Ok(self.is_set() && self.fetch(rec, field.want())?.map(|value| field.store(&value)).transpose()?.is_some())
+    }
+
+    /// As [`Link::get`], but a number may have yet to be cast.
+    pub(super) fn fetch(&self, rec: &Rec, want: Want) -> Result<Option<Value>, Error> {
+        self.try_fetch(rec, want).inspect_err(|_| self.raise(rec))
+    }
+
+    /// As `fetch`, but a failure raises no alarm.
+    pub(crate) fn try_fetch(&self, rec: &Rec, want: Want) -> Result<Option<Value>, Error> {
+        self.target().map_or(Ok(None), |target| target.get(rec, want))
+    }
+
+    /// Writes through the link. A failure raises the LINK alarm.
+    pub fn put(&self, rec: &Rec, value: Value) -> Status {
+        self.target().map_or(Ok(()), |target| target.put(rec, value).inspect_err(|_| self.raise(rec)))
+    }
+
+    /// As [`Link::put`], but the record stays active until the put is complete, and is then resumed.
+    /// Only a CA link can tell when that is.
+    pub fn put_notify(&self, record: &Record, value: Value) -> Status {
+        let done = || Some(record.defer()).map(|completion| Box::new(|_| completion.resume()) as ca::Done);
+        match self.target().as_deref() {
+            Some(Target::Pv(Pv { route: Route::Ca { link, .. }, .. })) => {
+                link.put(&record.0, value, done).inspect_err(|_| self.raise(&record.0))
+            }
+            _ => self.put(&record.0, value),
+        }
+    }
+
+    /// Has the target process while the record stays active, and reads it when the record is resumed.
+    /// The link must be a local one, of device support with [`Addressing::Notify`](super::Addressing::Notify).
+    pub fn process_notify(&self, record: &Record, want: Want) -> Result<Option<Value>, Error> {
+        let (rec, target) = (&record.0, self.target());
+        let Some(Target::Pv(pv @ Pv { route: Route::Notify(address), .. })) = target.as_deref() else {
+            return Ok(None);
+        };
+        if !record.is_resuming() {
+            let (completion, address) = (record.defer(), address.clone());
+            rec.db().scanner.soon(Queue::Once, move |db| {
+                let start = |later: &mut dyn FnMut() -> _| {
+                    db.with(address.record, |rec| notify::put_or_wait(rec, &address, None, later))
+                };
+                notify::reporting(|_| completion.resume(), start).into_iter().for_each(notify::PendingPut::detach);
+            });
+            return Ok(None);
+        }
+        let target = rec.neighbour(address.record, &Default::default())?;
+        let Ok(Ok(value)) = address.get(&target, want.kind()).map(|value| want.convert(value)) else {
+            rec.raise(Alarm::READ, Severity::INVALID);
+            return Ok(None);
+        };
+        pv.pass_alarm(rec, target.stat.get(), target.sevr.get(), Str::default);
+        rec.wants_device_time().then(|| rec.time.set(target.time.get()));
+        Ok(Some(value))
+    }
+
+    /// Makes a long string fit the other end: all of it for an array of characters, else its start.
+    /// It has nowhere to go until the link connects.
+    pub fn fit(&self, want: Want, value: Value) -> Option<Value> {
+        Some(match (want, value) {
+            (Want::Text(_), Value::String(text)) if self.shape()?.0.is_char() => Value::chars(&text, usize::MAX),
+            (Want::Text(_), Value::String(text)) => text.truncated(db_value::MAX_STRING).into(),
+            (_, value) => value,
+        })
+    }
+
+    /// Memory is slower than processing, so the next record of a chain is fetched while this one works.
+    pub(crate) fn prefetch(&self, rec: &Rec) {
+        self.pv(|pv| {
+            if let Route::Local { slot, .. } = &pv.route {
+                rec.set.prefetch(slot)
+            }
+        });
+    }
+
+    /// Processes the target of a forward link, if it is passive.
+    pub fn forward(&self, rec: &Rec) {
+        self.pv(|pv| pv.forward(rec));
+    }
+
+    /// Gives the record the time stamp of the other end, and perhaps its tag.
+    pub(crate) fn copy_time(&self, rec: &Rec, with_tag: bool) {
+        if let Some((time, tag)) = self.pv(|pv| pv.time(rec)).flatten() {
+            rec.time.set(time);
+            if let Some(tag) = tag.filter(|_| with_tag) {
+                rec.core().extra.utag.set(tag);
+            }
+        }
+    }
+
+    pub(crate) fn properties(&self, rec: &Rec) -> Option<Properties> {
+        self.target()?.properties(rec)
+    }
+
+    #[cold]
+    pub(crate) fn raise(&self, rec: &Rec) {
+        if let Some(def) = self.def().filter(|_| rec.nsev.get() < Severity::INVALID) {
+            rec.raise_with(Alarm::LINK, Severity::INVALID, format!("field {}", def.name).as_str());
+        }
+    }
+}

@@ -1,0 +1,266 @@
+//! What a link leads to: its text, and getting and putting through each kind.
+
+use std::cell::Cell;
+
+use db_value::{Properties, Str, Timestamp, Type, Value, parse_double, whole};
+
+use super::CaLink;
+use super::json::{self, JsonLink};
+use crate::field::{Alarm, FieldDef, Scan, Severity, Want, flag};
+use crate::record::{Address, Error, Rec, RecordId, Status, convert, process};
+
+pub(crate) enum Target {
+    /// A number, an array or nothing, as it was written.
+    Constant(Str),
+    /// A hardware address, which only device support understands.
+    Address(Str),
+    Pv(Pv),
+    Json(Str, Box<JsonLink>),
+}
+
+impl Default for Target {
+    fn default() -> Self {
+        Self::Constant(Str::default())
+    }
+}
+
+/// A link to a field of a record.
+pub(crate) struct Pv {
+    pub(crate) name: Str,
+    pub(crate) process: Process,
+    inherit: Inherit,
+    /// A TSEL that names `.TIME`.
+    pub(crate) is_to_time: bool,
+    /// Its target's properties are being asked for, so a loop of links has come round.
+    is_visited: Cell<bool>,
+    pub(crate) route: Route,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[expect(clippy::upper_case_acronyms, reason = "these are shown as they are written")]
+pub(crate) enum Process {
+    NPP,
+    PP,
+    CA,
+    CP,
+    CPP,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[expect(clippy::upper_case_acronyms, reason = "these are shown as they are written")]
+enum Inherit {
+    NMS,
+    MS,
+    MSI,
+    MSS,
+}
+
+pub(crate) enum Route {
+    /// The database has not been initialised.
+    Unresolved,
+    /// The target is in this lock set, perhaps still at `slot`.
+    Local { address: Address, slot: Cell<u32> },
+    /// The target is in another IOC, or is the record `local` here and treated as if it were.
+    Ca { link: CaLink, local: Option<RecordId> },
+    /// `Async Soft Channel` has the target process, and reads it once that is complete.
+    Notify(Address),
+}
+
+impl Target {
+    pub(crate) fn parse(text: &[u8], def: &FieldDef) -> Result<Self, Error> {
+        let text = text.trim_ascii();
+        Ok(match text {
+            [b'@' | b'#', ..] => Self::Address(Str::new(text)),
+            [b'{', .., b'}'] => Self::Json(Str::new(text), JsonLink::parse(text, def)?.into()),
+            [] | [b'[', .., b']'] => Self::Constant(Str::new(text)),
+            _ if whole(parse_double(text)).is_ok() => Self::Constant(Str::new(text)),
+            _ => Self::Pv(Pv::parse(text, def)),
+        })
+    }
+
+    pub(crate) fn text(&self, def: &FieldDef) -> Str {
+        let pv = match self {
+            Self::Constant(text) | Self::Address(text) | Self::Json(text, _) => return text.clone(),
+            Self::Pv(pv) => pv,
+        };
+        let modifiers = match (&pv.route, pv.process) {
+            (Route::Notify(_), _) => format!(" {:?}", pv.inherit),
+            (_, Process::CA) if def.has(flag::FWD) => " CA".into(),
+            _ if def.has(flag::FWD) => String::new(),
+            (_, process) => format!("{} {process:?} {:?}", if pv.is_to_time { ".TIME" } else { "" }, pv.inherit),
+        };
+        Str::new(&[&pv.name, modifiers.as_bytes()].concat())
+    }
+
+    pub(crate) fn is_constant(&self) -> bool {
+        match self {
+            Self::Constant(_) | Self::Address(_) => true,
+            Self::Pv(_) => false,
+            Self::Json(_, link) => matches!(**link, JsonLink::Const(_)),
+        }
+    }
+
+    pub(crate) fn constant(&self, want: Want) -> Option<Value> {
+        match self {
+            Self::Constant(text) if !text.is_empty() => json::plain_constant(text, want),
+            Self::Json(_, link) => link.constant(want),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn shape(&self) -> Option<(Type, usize)> {
+        match self {
+            Self::Pv(Pv { route: Route::Local { address, .. }, .. }) => Some((address.kind, address.count as usize)),
+            Self::Pv(Pv { route: Route::Ca { link, .. }, .. }) => link.shape(),
+            Self::Json(_, link) if !matches!(**link, JsonLink::Const(_)) => Some((Type::Double, 1)),
+            _ => None,
+        }
+    }
+
+    pub(super) fn get(&self, rec: &Rec, want: Want) -> Result<Option<Value>, Error> {
+        match (self, want) {
+            (Self::Pv(pv), Want::One(_) | Want::Array(..)) => pv.get(rec, want).map(Some),
+            (Self::Constant(_) | Self::Address(_), _) => Ok(None),
+            (_, Want::Text(size)) => self.get_text(rec, size),
+            (Self::Json(_, link), _) => Ok(link.get(rec)?.map(|value| want.convert(value)).transpose()?),
+        }
+    }
+
+    /// As in Base, a long string from a link that is not connected is no error.
+    fn get_text(&self, rec: &Rec, size: u32) -> Result<Option<Value>, Error> {
+        let Some((kind, _)) = self.shape() else { return Ok(None) };
+        let text =
+            match self.get(rec, if kind.is_char() { Want::Array(kind, size) } else { Want::One(Type::String) })? {
+                Some(Value::String(text)) => text,
+                Some(characters) => characters.chars_to_str()?,
+                None => return Ok(None),
+            };
+        Ok(Some(text.truncated(size as usize - 1).into()))
+    }
+
+    pub(crate) fn put(&self, rec: &Rec, value: Value) -> Status {
+        match self {
+            Self::Constant(_) | Self::Address(_) => Ok(()),
+            Self::Pv(pv) => pv.put(rec, value),
+            Self::Json(_, link) => link.put(rec, &value),
+        }
+    }
+
+    pub(crate) fn properties(&self, rec: &Rec) -> Option<Properties> {
+        match self {
+            Self::Pv(Pv { route: Route::Local { address, slot }, is_visited, .. }) if !is_visited.replace(true) => {
+                let target = rec.neighbour(address.record, slot);
+                let properties = process::with_stack(|| {
+                    target.map(|t| convert::properties(&t, t.this.field(address.def), address.kind.is_real()))
+                });
+                is_visited.set(false);
+                properties.ok()
+            }
+            Self::Pv(Pv { route: Route::Ca { link, .. }, .. }) => link.properties(),
+            Self::Json(_, link) => link.properties(),
+            _ => None,
+        }
+    }
+}
+
+impl Pv {
+    fn parse(text: &[u8], def: &FieldDef) -> Self {
+        use {Inherit::*, Process::*};
+        let (mut name, words) = text.split_at(text.iter().position(|&byte| byte == b' ').unwrap_or(text.len()));
+        // Modifiers are found anywhere in the rest, so `.PP.MS` works as well as `PP MS`.
+        fn first<T: Copy>(words: &[u8], known: &[(&str, T)]) -> Option<T> {
+            let found = |word: &str| words.windows(word.len()).any(|window| window == word.as_bytes());
+            known.iter().find(|(word, _)| found(word)).map(|&(_, meaning)| meaning)
+        }
+        let process = match first(words, &[("NPP", NPP), ("CPP", CPP), ("PP", PP), ("CA", CA), ("CP", CP)]) {
+            Some(CP | CPP) if def.has(flag::OUT) => NPP,
+            Some(process) if process == CA || !def.has(flag::FWD) => process,
+            _ => NPP,
+        };
+        let inherit = first(words, &[("NMS", NMS), ("MSI", MSI), ("MSS", MSS), ("MS", MS)]).unwrap_or(NMS);
+        let record = name.strip_suffix(b".TIME").filter(|_| def.name == "TSEL");
+        name = record.unwrap_or(name);
+        let (is_to_time, is_visited) = (record.is_some(), Cell::new(false));
+        Self { name: Str::new(name), process, inherit, is_to_time, is_visited, route: Route::Unresolved }
+    }
+
+    /// Passes an alarm on to `rec`, as MS, MSI or MSS says.
+    pub(crate) fn pass_alarm(&self, rec: &Rec, status: Alarm, severity: Severity, message: impl FnOnce() -> Str) {
+        match self.inherit {
+            Inherit::NMS => {}
+            Inherit::MSI if severity < Severity::INVALID => {}
+            Inherit::MS | Inherit::MSI => _ = rec.raise(Alarm::LINK, severity),
+            Inherit::MSS => _ = rec.raise_with(status, severity, message()),
+        }
+    }
+
+    fn get(&self, rec: &Rec, want: Want) -> Result<Value, Error> {
+        let Route::Local { address, slot } = &self.route else { return self.get_remote(rec, want) };
+        let target = rec.neighbour(address.record, slot)?;
+        if self.process == Process::PP && target.is_passive() {
+            process::target(rec, target.this)?;
+        }
+        let value = take(rec, want, address.get(&target, want.kind())?)?;
+        if self.inherit != Inherit::NMS && target.this.id != rec.this.id {
+            let message = || target.core().extra.used().map(|extra| extra.amsg.get()).unwrap_or_default();
+            self.pass_alarm(rec, target.stat.get(), target.sevr.get(), message);
+        }
+        Ok(value)
+    }
+
+    fn get_remote(&self, rec: &Rec, want: Want) -> Result<Value, Error> {
+        let Route::Ca { link, .. } = &self.route else { return Err(Error::Disconnected) };
+        let sample = link.get(want.kind())?;
+        let value = take(rec, want, sample.value)?;
+        // Channel Access carries no alarm message, and this is how Base shows the lack of one.
+        self.pass_alarm(rec, Alarm(sample.status), Severity(sample.severity), || "(null)".into());
+        Ok(value)
+    }
+
+    fn put(&self, rec: &Rec, value: Value) -> Status {
+        let (address, target) = match &self.route {
+            Route::Local { address, slot } => (address, rec.neighbour(address.record, slot)?),
+            Route::Ca { link, .. } => return link.put(rec, value, || None),
+            _ => return Err(Error::Disconnected),
+        };
+        let stored = address.put(&target, &value);
+        let message = || rec.core().extra.used().map(|extra| extra.namsg.get()).unwrap_or_default();
+        self.pass_alarm(&target, rec.nsta.get(), rec.nsev.get(), message);
+        stored?;
+        let processes = address.def.has(flag::PROC) || self.process == Process::PP && target.is_passive();
+        if processes { process::target(rec, target.this) } else { Ok(()) }
+    }
+
+    pub(super) fn forward(&self, rec: &Rec) {
+        match &self.route {
+            Route::Local { address, slot } => {
+                let target = rec.set.member(address.record, slot);
+                target
+                    .filter(|next| next.core.common.scan.get() == Scan::PASSIVE)
+                    .map(|next| process::target(rec, next));
+            }
+            Route::Ca { link, .. } if self.name.ends_with(b".PROC") => _ = link.put(rec, 1.into(), || None),
+            _ => {}
+        }
+    }
+
+    pub(super) fn time(&self, rec: &Rec) -> Option<(Timestamp, Option<u64>)> {
+        match &self.route {
+            Route::Local { address, slot } => {
+                let target = rec.neighbour(address.record, slot).ok()?;
+                Some((target.time.get(), Some(target.core().extra.used().map_or(0, |extra| extra.utag.get()))))
+            }
+            Route::Ca { link, .. } => Some((link.time()?, None)),
+            _ => None,
+        }
+    }
+}
+
+/// Converts what a link has read. A number that is wanted as a number is left for its field to cast.
+fn take(rec: &Rec, want: Want, value: Value) -> Result<Value, Error> {
+    if matches!((want, &value), (Want::One(kind), Value::Int(_) | Value::Double(_)) if kind != Type::String) {
+        return Ok(value);
+    }
+    rec.afford_converting(&value, want)?;
+    Ok(want.convert(value)?)
+}

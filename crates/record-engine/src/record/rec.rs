@@ -1,0 +1,269 @@
+//! What a record type does with its record: alarms, time stamps, posts and delays.
+
+use std::any::Any;
+use std::cell::Cell;
+use std::ops::Deref;
+use std::time::Duration;
+
+use db_value::{Events, Str, Type, Value};
+
+use super::common::Extra;
+use super::lock_set::LockSet;
+use super::notify::{self, Cause};
+use super::{
+    Common, Core, Definitions, Error, Host, Instance, Link, Pause, Queue, RecordId, RecordSupport, Status, Timer,
+};
+use super::{error, monitor, process};
+use crate::field::{self, Alarm, Class, Field, Priority, Scalar, Scan, Severity, Want, YesNo};
+
+/// The value of TSE that leaves the time stamp to device support.
+const DEVICE_TIME: i16 = -2;
+
+/// A record whose lock set is held, as its type sees it. It dereferences to the common fields.
+#[derive(Clone, Copy)]
+pub struct Rec<'a> {
+    pub(crate) this: &'a Instance,
+    pub(crate) set: &'a LockSet<'a>,
+    pub(super) cause: Option<&'a Cause>,
+    /// A record up the call stack has TPRO set.
+    pub(super) traced: bool,
+}
+
+impl Deref for Rec<'_> {
+    type Target = Common;
+
+    fn deref(&self) -> &Common {
+        &self.this.core.common
+    }
+}
+
+impl<'a> Rec<'a> {
+    pub(crate) fn core(&self) -> &'a Core {
+        &self.this.core
+    }
+
+    pub(crate) fn db(&self) -> &'a dyn Host {
+        self.set.db
+    }
+
+    /// The record types, device support, routines and states of its database.
+    pub fn definitions(&self) -> &'a Definitions {
+        &self.db().definitions
+    }
+
+    /// The fields of the record's own type, for a delayed job.
+    pub fn body<Body: RecordSupport>(&self) -> &Body {
+        (&self.this.body as &dyn Any).downcast_ref().expect("a record keeps its type")
+    }
+
+    /// Another record of this lock set. `hint` remembers its slot from one call to the next.
+    pub(crate) fn neighbour(&self, id: RecordId, hint: &Cell<u32>) -> Result<Self, Error> {
+        Ok(Rec { this: self.set.member(id, hint).ok_or(Error::Disconnected)?, ..*self })
+    }
+
+    /// Logs a fault that a client or a scan may bring about again and again.
+    #[cold]
+    pub fn complain(&self, cause: impl std::fmt::Display) {
+        if error::may_log() {
+            tracing::warn!(record = %self.name.get(), "{cause}");
+        }
+    }
+
+    /// Fails, in the record's name, if there is no memory for a new array of this many elements.
+    pub fn afford(&self, kind: Type, count: usize) -> Status {
+        if ioc_memory::admit(kind.footprint(count)) {
+            return Ok(());
+        }
+        let error = Error::other(format!("there is no memory for an array of {count} {} elements", kind.name()));
+        self.complain(&error);
+        Err(error)
+    }
+
+    /// An array that is of the right type and fits is shared, and needs no memory.
+    pub(super) fn afford_converting(&self, value: &Value, want: Want) -> Status {
+        match (value, want) {
+            (Value::Array(array), Want::Array(kind, most)) if array.kind() != kind || array.len() > most as usize => {
+                self.afford(kind, array.len().min(most as usize))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Raises an alarm, and returns whether it is the worst of this processing so far.
+    pub fn raise(&self, status: Alarm, severity: Severity) -> bool {
+        self.raise_with(status, severity, Str::default())
+    }
+
+    /// As [`Rec::raise`], with a message for AMSG.
+    pub fn raise_with(&self, status: Alarm, severity: Severity, message: impl Into<Str>) -> bool {
+        let is_worst = severity > self.nsev.get();
+        if is_worst {
+            self.nsta.set(status);
+            self.nsev.set(severity);
+            let (message, extra) = (message.into(), &self.core().extra);
+            if !message.is_empty() || extra.used().is_some() {
+                extra.namsg.set(message);
+            }
+        }
+        is_worst
+    }
+
+    /// Raises the UDF alarm if the value is undefined, and returns whether it is.
+    pub fn check_undefined(&self) -> bool {
+        (self.udf.get() != 0).then(|| self.raise(Alarm::UDF, self.udfs.get())).is_some()
+    }
+
+    /// Clears or sets UDF.
+    pub fn set_defined(&self, is_defined: bool) {
+        self.udf.set((!is_defined).into());
+    }
+
+    /// Makes the raised alarm the record's own. Returns [`Events::ALARM`] if that is a change.
+    pub fn reset_alarms(&self) -> Events {
+        let (status, severity) = (self.nsta.take(), self.nsev.take().min(Severity::INVALID));
+        let has_new_message = self.core().extra.used().is_some_and(|extra| extra.amsg.follow(&extra.namsg));
+        if status == self.stat.get() && severity == self.sevr.get() && !has_new_message {
+            return Events::empty();
+        }
+        self.change_alarm(status, severity, has_new_message);
+        Events::ALARM
+    }
+
+    fn change_alarm(&self, status: Alarm, severity: Severity, has_new_message: bool) {
+        let (mut events, extra) = (Events::empty(), &self.core().extra);
+        if has_new_message {
+            extra.namsg.set(Str::default());
+            events |= Events::ALARM;
+        }
+        events.set(Events::VALUE, self.stat.replace(status) != status);
+        if self.sevr.replace(severity) != severity {
+            events |= Events::ALARM;
+            self.post(&self.sevr, Events::VALUE);
+        }
+        self.post(&self.stat, events);
+        extra.used().inspect(|extra| self.post(&extra.amsg, events));
+        if self.ackt.get() == YesNo::NO || severity >= self.acks.get() {
+            self.acks.set(severity);
+            self.post(&self.acks, Events::VALUE);
+        }
+    }
+
+    /// Sets the time stamp, as TSE and TSEL say.
+    pub fn stamp(&self) {
+        self.stamp_simulated(None);
+    }
+
+    /// A simulated record has no device to ask for the time, so it asks `siol` or the clock.
+    pub(crate) fn stamp_simulated(&self, siol: Option<&Link>) {
+        if self.core().extra.used().is_none_or(|extra| self.stamp_as_told(extra, siol)) {
+            self.time.set(self.db().time());
+        }
+    }
+
+    /// Returns whether the time is the clock's to give. No timing system provides the times of events.
+    fn stamp_as_told(&self, Extra { tse, tsel, .. }: &Extra, siol: Option<&Link>) -> bool {
+        if tsel.is_to_time() {
+            tsel.copy_time(self, true);
+            return false;
+        }
+        _ = tsel.read_into(self, tse);
+        match (tse.get(), siol) {
+            (DEVICE_TIME, Some(siol)) if !siol.is_constant() => siol.copy_time(self, true),
+            (0, _) | (DEVICE_TIME, Some(_)) => return true,
+            _ => {}
+        }
+        false
+    }
+
+    pub(super) fn wants_device_time(&self) -> bool {
+        self.core().extra.used().is_some_and(|extra| extra.tse.get() == DEVICE_TIME && extra.tsel.is_constant())
+    }
+
+    /// Whether any client has a subscription to any of its fields.
+    pub fn is_watched(&self) -> bool {
+        self.core().monitors.used().is_some()
+    }
+
+    /// Posts a field to those of its subscribers that asked for any of `events`.
+    pub fn post(&self, field: &(impl Field + ?Sized), events: Events) {
+        self.core().monitors.used().inspect(|monitors| monitor::post(self, monitors, field::address(field), events));
+    }
+
+    /// Posts a field if it differs from `last`, which then follows it.
+    pub fn post_change<T: Scalar>(&self, field: &Cell<T>, last: &Cell<T>, events: Events) {
+        if last.replace(field.get()) != field.get() {
+            self.post(field, events);
+        }
+    }
+
+    /// Posts VAL on the record's behalf. As in Base, this does not reach a long string.
+    pub(crate) fn post_value(&self, events: Events) {
+        let def = self.this.kind().value_field();
+        if def.class != Class::LONG_TEXT {
+            self.post(self.this.field(def).cell, events);
+        }
+    }
+
+    /// Whether PACT is set.
+    pub fn is_active(&self) -> bool {
+        self.pact.get() != 0
+    }
+
+    pub(crate) fn is_passive(&self) -> bool {
+        self.scan.get() == Scan::PASSIVE
+    }
+
+    /// Whether its device support deals in raw values.
+    pub fn is_raw(&self) -> bool {
+        self.core().is_raw.get()
+    }
+
+    /// Processes the record, unless it is active or disabled.
+    pub fn process(&self) -> Status {
+        process::begin(self)
+    }
+
+    /// Processes the record for a change from outside: a client's put, or news on a CP link. Such a change is never
+    /// lost. If this record or one that it leads to is active, that one processes again when it is done.
+    pub(crate) fn process_change(&self) -> Status {
+        if self.is_active() {
+            self.rpro.set(1);
+            return Ok(());
+        }
+        self.putf.set(1);
+        self.process()
+    }
+
+    /// Runs the second half of an asynchronous processing.
+    pub fn resume(&self) -> Status {
+        notify::for_held_put(self, |rec| process::run(rec, rec.is_active()))
+    }
+
+    /// Ends a processing that will never be resumed, with no forward link.
+    pub fn abandon(&self) {
+        self.pact.set(0);
+        self.rpro.set(0);
+        notify::release_puts(self);
+    }
+
+    /// The queue that PRIO names.
+    pub fn queue(&self) -> Queue {
+        Queue::Callback(self.core().rare.used().map_or(Priority::LOW, |rare| rare.prio.get()))
+    }
+
+    /// Locks this record again after a delay, on one of the engine's threads.
+    pub fn later(&self, queue: Queue, seconds: f64, job: impl FnOnce(&Rec) + Send + 'static) {
+        self.timer(queue, seconds, job);
+    }
+
+    pub(crate) fn timer(&self, queue: Queue, seconds: f64, job: impl FnOnce(&Rec) + Send + 'static) -> Timer {
+        let (id, delay) = (self.this.id, Duration::try_from_secs_f64(seconds.max(0.0)).unwrap_or(Duration::MAX));
+        self.db().scanner.after(queue, delay, move |db| _ = db.with(id, |rec| notify::for_held_put(rec, job)))
+    }
+
+    /// Keeps the record active, and processes its second half after a delay.
+    pub fn resume_after(&self, seconds: f64) -> Pause {
+        self.later(self.queue(), seconds, |rec| _ = rec.resume());
+        Pause::Pending
+    }
+}

@@ -1,0 +1,145 @@
+//! Scan lists: the records that a period, an event or an interrupt processes, in PHAS order.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+use std::sync::{Arc, OnceLock, Weak};
+
+use db_value::{Str, parse_double, whole};
+use parking_lot::Mutex;
+
+use super::{Host, Queue, Rec, RecordId, Scanner, device};
+use crate::field::{Priority, Scan};
+
+/// Passes that may wait for an event or an interrupt's list. More requests than this are merged.
+const BACKLOG: u32 = 2000;
+
+/// A record's PHAS, then the order in which it joined.
+type Rank = (i16, u64);
+
+#[derive(Default)]
+pub(crate) struct ScanList {
+    entries: Mutex<Entries>,
+    is_in_use: AtomicBool,
+    requests: Requests,
+}
+
+#[derive(Default)]
+struct Entries {
+    ranked: BTreeMap<Rank, RecordId>,
+    joined: u64,
+    /// What a pass walks through without the lock, kept until the list changes.
+    snapshot: Option<Arc<[RecordId]>>,
+}
+
+/// A record's place in a list, which it leaves when this is dropped.
+pub(crate) struct Membership(Arc<ScanList>, Rank);
+
+impl Drop for Membership {
+    fn drop(&mut self) {
+        let mut entries = self.0.entries.lock();
+        entries.ranked.remove(&self.1);
+        self.0.is_in_use.store(!entries.ranked.is_empty(), Ordering::Relaxed);
+        entries.snapshot = None;
+    }
+}
+
+impl ScanList {
+    fn join(self: Arc<Self>, phas: i16, id: RecordId) -> Membership {
+        let mut entries = self.entries.lock();
+        entries.joined += 1;
+        let rank = (phas, entries.joined);
+        entries.ranked.insert(rank, id);
+        self.is_in_use.store(true, Ordering::Relaxed);
+        entries.snapshot = None;
+        drop(entries);
+        Membership(self, rank)
+    }
+
+    pub(crate) fn records(&self) -> Arc<[RecordId]> {
+        let Entries { ranked, snapshot, .. } = &mut *self.entries.lock();
+        snapshot.get_or_insert_with(|| ranked.values().copied().collect()).clone()
+    }
+
+    pub(crate) fn pass(&self, db: &dyn Host) {
+        db.sets.visit(db, &self.records(), |rec| _ = (!rec.is_passive()).then(|| rec.process()));
+    }
+
+    fn queue_pass(self: Arc<Self>, scanner: &(dyn Scanner + 'static), queue: Queue) {
+        scanner.soon(queue, move |db| {
+            self.pass(db);
+            if self.requests.served() {
+                self.queue_pass(&*db.scanner, queue);
+            }
+        });
+    }
+}
+
+/// A source of interrupts. Device support hands one out from `get_ioint_info`, and requests a scan when it has news.
+#[derive(Clone, Default)]
+pub struct IoScan(pub(crate) Arc<Trigger>);
+
+/// The lists of an event or an interrupt, one for each priority.
+#[derive(Default)]
+pub(crate) struct Trigger {
+    pub(crate) lists: [Arc<ScanList>; 3],
+    scanner: OnceLock<Weak<dyn Scanner>>,
+}
+
+impl IoScan {
+    /// Has the records that wait for this source processed. It never blocks, and can be called from any thread.
+    pub fn request(&self) {
+        for (list, priority) in self.0.lists.iter().zip(0..).filter(|(list, _)| list.is_in_use.load(Ordering::Relaxed))
+        {
+            let scanner = self.0.scanner.get().and_then(Weak::upgrade);
+            if let Some(scanner) = scanner.filter(|scanner| scanner.is_running() && list.requests.add(BACKLOG)) {
+                list.clone().queue_pass(&*scanner, Queue::Callback(Priority(priority)));
+            }
+        }
+    }
+
+    fn list_for(&self, rec: &Rec) -> Option<Arc<ScanList>> {
+        self.0.scanner.get_or_init(|| Arc::downgrade(&rec.db().scanner));
+        self.0.lists.get(usize::from(rec.core().rare.prio.get().0)).cloned()
+    }
+}
+
+/// The name that an event is known by: a number from 1 to 255 counts by its value, and 0 is no event.
+pub fn event_name(text: &[u8]) -> Option<Str> {
+    match whole(parse_double(Some(text).filter(|text| !text.is_empty())?)) {
+        Ok(number @ 0.0..256.0) => (number >= 1.0).then(|| (number as u8).to_string().as_str().into()),
+        _ => Some(Str::new(text.trim_ascii())).filter(|name| !name.is_empty()),
+    }
+}
+
+/// Takes a record off its scan list while `change` runs, and then puts it on the one that its fields name.
+pub(crate) fn rescan<R>(rec: &Rec, change: impl FnOnce() -> R) -> R {
+    rec.core().scan_list.set(None);
+    let (result, scanner) = (change(), &rec.db().scanner);
+    let list = match rec.scan.get() {
+        Scan::PASSIVE => None,
+        Scan::EVENT => event_name(&rec.core().rare.evnt.get()).and_then(|name| scanner.event(name).list_for(rec)),
+        Scan::IO_INTR => device::interrupt_source(rec).and_then(|source| source.list_for(rec)).or_else(|| {
+            rec.scan.set(Scan::PASSIVE);
+            None
+        }),
+        Scan(choice) => scanner.period(usize::from(choice) - Scan::FIRST_PERIOD),
+    };
+    rec.core().scan_list.set(list.map(|list| Box::new(list.join(rec.phas.get(), rec.this.id))));
+    result
+}
+
+/// Counts requests for a job that must have only one run queued or running, so that a flood of them takes no memory.
+#[derive(Default)]
+pub(crate) struct Requests(AtomicU32);
+
+impl Requests {
+    /// Adds a request unless there are `most` already. Returns whether the job needs to be queued.
+    pub(crate) fn add(&self, most: u32) -> bool {
+        self.0.fetch_update(Ordering::AcqRel, Ordering::Acquire, |count| Some(most.min(count + 1))) == Ok(0)
+    }
+
+    /// Counts one run as done. Returns whether the job needs to be queued again.
+    pub(crate) fn served(&self) -> bool {
+        self.0.fetch_sub(1, Ordering::AcqRel) > 1
+    }
+}

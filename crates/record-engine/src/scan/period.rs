@@ -1,0 +1,105 @@
+//! Periodic scanning.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use db_value::{Str, parse_double};
+use parking_lot::Mutex;
+
+use crate::record::{Host, Queue, RecordId, ScanList, Scanner};
+
+/// How one scan period is doing.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct ScanTimes {
+    /// Passes made.
+    pub passes: u64,
+    /// Passes that ended after the next was due.
+    pub overruns: u64,
+    /// The time that all passes took.
+    pub total: Duration,
+    /// The time that the latest pass took.
+    pub last: Duration,
+    /// When the latest pass ended, counted from start-up.
+    ended: Duration,
+}
+
+/// One of the periods in the SCAN menu.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct PeriodReport {
+    /// The choice, such as `1 second`.
+    pub name: Str,
+    /// The time from one pass to the next.
+    pub length: Duration,
+    /// Its records, in the order that they process.
+    pub records: Vec<RecordId>,
+    /// How it is doing.
+    pub times: ScanTimes,
+    /// How long ago a pass should have ended, if none has.
+    pub overdue: Duration,
+}
+
+pub(crate) struct Period {
+    name: Str,
+    length: Duration,
+    pub(super) list: Arc<ScanList>,
+    times: Mutex<ScanTimes>,
+}
+
+impl Period {
+    pub(crate) fn new(choice: &[u8]) -> Option<Arc<Self>> {
+        let (name, length) = (Str::new(choice), parse_period(choice)?);
+        Some(Arc::new(Self { name, length, list: Arc::default(), times: Mutex::default() }))
+    }
+
+    pub(super) fn start(self: Arc<Self>, scanner: &dyn Scanner, queue: Queue) {
+        // Base lets half a second of each period go by before it serves clients.
+        const HEAD_START: Duration = Duration::from_millis(500);
+        let due = scanner.uptime() + self.length.saturating_sub(HEAD_START);
+        self.times.lock().ended = scanner.uptime();
+        scanner.at(queue, due, Box::new(move |db| self.pass(db, queue, due)));
+    }
+
+    /// Each pass is due a whole number of periods after the first, so scans do not drift.
+    fn pass(self: Arc<Self>, db: &dyn Host, queue: Queue, due: Duration) {
+        let started = db.scanner.uptime();
+        if db.scanner.is_running() {
+            self.list.pass(db);
+        }
+        let (ended, mut times) = (db.scanner.uptime(), self.times.lock());
+        let missed = (ended.saturating_sub(due).as_nanos() / self.length.as_nanos()) as u32;
+        (times.passes, times.last, times.ended) = (times.passes + 1, ended - started, ended);
+        (times.total, times.overruns) = (times.total + times.last, times.overruns + u64::from(missed > 0));
+        if missed > 0 && times.overruns.is_power_of_two() {
+            tracing::warn!(scan = %self.name, took = ?times.last, overruns = times.overruns, "a scan overran");
+        }
+        drop(times);
+        let due = due + self.length * missed.saturating_add(1);
+        db.scanner.at(queue, due, Box::new(move |db| self.pass(db, queue, due)));
+    }
+
+    pub(crate) fn report(&self, uptime: Duration) -> PeriodReport {
+        let (name, records, times) = (self.name.clone(), self.list.records().to_vec(), *self.times.lock());
+        PeriodReport {
+            name,
+            length: self.length,
+            records,
+            times,
+            overdue: uptime.saturating_sub(times.ended + self.length),
+        }
+    }
+}
+
+/// The period that a choice of the SCAN menu stands for, such as `.5 second` or `20 Hz`.
+pub(crate) fn parse_period(choice: &[u8]) -> Option<Duration> {
+    let (number, unit) = parse_double(choice).ok()?;
+    let seconds = match &unit.trim_ascii().to_ascii_lowercase()[..] {
+        b"" | b"second" | b"seconds" => number,
+        b"minute" | b"minutes" => number * 60.0,
+        b"hour" | b"hours" => number * 3600.0,
+        b"hz" | b"hertz" => 1.0 / number,
+        _ => return None,
+    };
+    (1e-6..1e9).contains(&seconds).then(|| Duration::from_secs_f64(seconds))
+}

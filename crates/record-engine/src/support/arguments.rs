@@ -1,0 +1,172 @@
+//! Computing a value: the inputs A to U, and the expression or the routine that uses them.
+
+use std::cell::{Cell, RefCell};
+use std::hash::BuildHasher;
+use std::sync::Arc;
+
+use calc_expr::{INPUTS, Inputs, Program};
+use db_value::{ConvertError, DEFAULT_PRECISION, Events, Str, Value};
+use parking_lot::Mutex;
+
+use crate::field::{Alarm, Bank, Class, Field, FieldRef, Severity, peek};
+use crate::fields;
+use crate::record::{Error, Link, Pause, Rec, Routine, Status, deferrable, guard};
+
+fields! {
+    /// One input, with its link.
+    struct Argument {
+        /// Links that give the inputs
+        link: Link as "INP*",
+        /// Inputs
+        value: Cell<f64> [PP | INHERIT] as "*",
+        /// Inputs as last posted
+        last: Cell<f64> [RO | INHERIT] as "L*",
+    }
+}
+
+/// The inputs A to U, or the first `N` of them.
+pub type Arguments<const N: usize = INPUTS> = Bank<Argument, N, 3>;
+
+impl<const N: usize> Arguments<N> {
+    /// Takes the values of constant links.
+    pub fn load_constants(&self) {
+        self.used().for_each(|argument| _ = argument.link.load_into(&argument.value));
+    }
+
+    /// Reads every input, even after one has failed.
+    pub fn fetch(&self, rec: &Rec) -> bool {
+        self.used().fold(true, |is_sound, Argument { link, value, .. }| link.read_into(rec, value).is_ok() & is_sound)
+    }
+
+    /// Posts the inputs that have changed, or all of them.
+    pub fn monitor(&self, rec: &Rec, events: Events, posts_all: bool) {
+        self.used().for_each(|Argument { value, last, .. }| {
+            if last.replace(value.get()) != value.get() || posts_all {
+                rec.post(value, events | Events::CHANGE);
+            }
+        });
+    }
+
+    /// The link of the input that a field belongs to.
+    pub fn link_behind(&self, field: FieldRef) -> Option<&Link> {
+        self.used().find(|argument| field.is(&argument.value) || field.is(&argument.last)).map(|found| &found.link)
+    }
+}
+
+impl Inputs for Arguments {
+    fn get(&self, index: usize) -> f64 {
+        self[index].value.get()
+    }
+
+    fn set(&self, index: usize, value: f64) {
+        self[index].value.set(value);
+    }
+}
+
+pub(crate) struct Compiled {
+    text: Str,
+    pub(crate) program: Result<Program, calc_expr::Error>,
+}
+
+/// Remembers recent expressions, so that the records of a template share one program.
+pub(crate) fn compile(text: &Str) -> Arc<Compiled> {
+    const SLOTS: usize = 256;
+    static RECENT: Mutex<[Option<Arc<Compiled>>; SLOTS]> = Mutex::new([const { None }; SLOTS]);
+    let slot = &mut RECENT.lock()[foldhash::fast::FixedState::default().hash_one(text) as usize % SLOTS];
+    slot.take_if(|compiled| compiled.text != *text);
+    slot.get_or_insert_with(|| Arc::new(Compiled { text: text.clone(), program: Program::compile(text) })).clone()
+}
+
+/// A field that holds an expression, which is `0` until it is set.
+#[derive(Default)]
+pub struct Expression(Cell<Option<Arc<Compiled>>>);
+
+impl Expression {
+    const SIZE: u32 = 160;
+
+    fn with<R>(&self, look: impl FnOnce(Option<&Compiled>) -> R) -> R {
+        peek(&self.0, |compiled| look(compiled.as_deref()))
+    }
+
+    /// Logs why the expression does not compile, if it does not.
+    pub fn check(&self, rec: &Rec) -> Status {
+        let error = self.with(|compiled| compiled?.program.as_ref().err().copied());
+        error.map_or(Ok(()), |error| Err(Error::other(error))).inspect_err(|error| {
+            rec.complain(format!("bad expression `{}`: {error}", self.load()));
+        })
+    }
+
+    /// Sets `val`, or raises the CALC alarm with `message`.
+    pub fn run(&self, rec: &Rec, arguments: &Arguments, val: &Cell<f64>, message: &str) {
+        let run = |compiled: &Compiled| Some(compiled.program.as_ref().ok()?.run(arguments, val.get()));
+        match self.with(|compiled| compiled.map_or(Some(0.0), run)) {
+            Some(result) => {
+                val.set(result);
+                rec.set_defined(!result.is_nan());
+            }
+            None => _ = rec.raise_with(Alarm::CALC, Severity::INVALID, message),
+        }
+    }
+}
+
+impl Field for Expression {
+    fn class(&self) -> Class {
+        Class::Text(Self::SIZE)
+    }
+
+    fn load(&self) -> Value {
+        self.with(|compiled| compiled.map_or_else(|| "0".into(), |compiled| compiled.text.clone().into()))
+    }
+
+    fn store(&self, value: &Value) -> Result<(), ConvertError> {
+        self.0.set(Some(compile(&value.to_str(DEFAULT_PRECISION)?.truncated(Self::SIZE as usize - 1))));
+        Ok(())
+    }
+}
+
+/// The routine that a sub or an aSub calls.
+#[derive(Default)]
+pub struct Subroutine(RefCell<Option<Routine>>);
+
+impl Subroutine {
+    /// The routine of this name. A failure is logged.
+    pub fn find(rec: &Rec, name: &Str) -> Result<Routine, Error> {
+        let routine = rec.definitions().routines.read().get(name).cloned();
+        routine
+            .ok_or_else(|| Error::other(format!("no routine `{name}` is registered")))
+            .inspect_err(|e| rec.complain(e))
+    }
+
+    /// Calls the routine that INAM names, if it names one.
+    pub fn call_once(rec: &Rec, name: &Str) -> Status {
+        if !name.is_empty() {
+            let routine = Self::find(rec, name)?;
+            _ = guard(rec, |record| routine(record)).inspect_err(|error| rec.complain(format!("{name}: {error}")));
+            rec.core().deferred.set(false);
+        }
+        Ok(())
+    }
+
+    /// Takes the routine of this name into use, or none.
+    pub fn choose(&self, rec: &Rec, name: &Str) -> Status {
+        let found = (!name.is_empty()).then(|| Self::find(rec, name)).transpose();
+        self.0.replace(found.clone().ok().flatten());
+        found.map(|_| ())
+    }
+
+    /// Gives the routine's status, with `severity` raised if that is negative, or `None` if there is no routine.
+    pub fn call(&self, rec: &Rec, val: &impl Field, severity: &Cell<Severity>) -> Result<Option<i32>, Pause> {
+        let Some(routine) = self.0.borrow().clone() else {
+            rec.raise(Alarm::BAD_SUB, Severity::INVALID);
+            return Ok(None);
+        };
+        let finished = |value: Option<Value>| Ok(value.map(|value| val.store(&value)).transpose().map(|_| 0)?);
+        let status = deferrable(rec, || guard(rec, |record| routine(record)), finished)?;
+        let message = status.as_ref().err().map(Error::to_string).unwrap_or_default();
+        let status = status.unwrap_or(-1);
+        if status < 0 {
+            rec.raise_with(Alarm::SOFT, severity.get(), message.as_str());
+        }
+        Ok(Some(status))
+    }
+}

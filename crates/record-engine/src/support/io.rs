@@ -1,0 +1,168 @@
+//! A record's input or output: its device support, or the simulation that stands in for it.
+
+use db_value::Value;
+
+use crate::field::{Alarm, Field, Lazy, Severity, Want};
+use crate::fields;
+use crate::record::{Error, Link, Pause, Processed, Rec, Request, Simm, Simulation, device};
+
+const NO_MODE: &str = "SIMM is no mode of this record";
+
+fields! {
+    /// Declared with the link's name as its label, and with `OUT` and `RAW` as they apply.
+    struct Io {
+        /// Where device support reads or writes
+        link: Link [DEVICE | INHERIT] as "*",
+        simulation: Lazy<Simulation> [INHERIT],
+    }
+}
+
+/// Where a value comes from or goes, and in which form.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Mode {
+    /// Device support, in the units of VAL.
+    Device,
+    /// Device support, in those of RVAL.
+    RawDevice,
+    /// SIOL, in the units of VAL.
+    Simulated,
+    /// SIOL, in those of RVAL.
+    RawSimulated,
+}
+
+impl Mode {
+    /// Whether it deals in RVAL.
+    pub fn is_raw(self) -> bool {
+        matches!(self, Self::RawDevice | Self::RawSimulated)
+    }
+}
+
+/// What a read has stored.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Got {
+    /// The link is a constant, or the device has no news.
+    Nothing,
+    /// VAL is new.
+    Value,
+    /// RVAL is to be converted.
+    Raw,
+}
+
+impl Io {
+    /// Starts simulation and device support, and stores the first value, if there is one, in `val` or `rval`.
+    pub fn init(&self, rec: &Rec, val: &dyn Field, rval: Option<&dyn Field>, sval: Option<&dyn Field>) -> Got {
+        if let Some(simulation) = self.simulation.used() {
+            if simulation.siml.is_constant() {
+                simulation.change_mode(rec, || simulation.siml.load_into(&simulation.simm));
+            }
+            sval.map(|sval| simulation.siol.load_into(sval));
+        }
+        let (field, got) = rval.filter(|_| rec.is_raw()).map_or((val, Got::Value), |rval| (rval, Got::Raw));
+        match (Request { link: &self.link, want: field.want() }).init(rec).map(|first| field.store(&first)) {
+            Some(Ok(())) => got,
+            _ => Got::Nothing,
+        }
+    }
+
+    /// As `init`, for a record with no raw value. A first value defines it.
+    pub fn init_plain(&self, rec: &Rec, val: &dyn Field, sval: Option<&dyn Field>) {
+        if self.init(rec, val, None, sval) == Got::Value {
+            rec.set_defined(true);
+        }
+    }
+
+    /// Whether SIMM is set.
+    pub fn is_simulated(&self) -> bool {
+        self.simulation.used().is_some_and(|simulation| simulation.simm.get() != Simm::NO)
+    }
+
+    /// Finds out whether the record is simulated, and waits out SDLY if it is. `None` says that SIMM makes no sense.
+    fn mode(&self, rec: &Rec, can_be_raw: bool) -> Result<Option<Mode>, Pause> {
+        let device = if can_be_raw && rec.is_raw() { Mode::RawDevice } else { Mode::Device };
+        let Some(simulation @ Simulation { siml, simm, sims, sdly, .. }) = self.simulation.used() else {
+            return Ok(Some(device));
+        };
+        if !rec.resuming.get() {
+            simulation.change_mode(rec, || match siml.try_fetch(rec, simm.want()) {
+                Ok(mode) => mode.into_iter().for_each(|mode| _ = simm.store(&mode)),
+                Err(_) if rec.nsev.get() == Severity::NO_ALARM => rec.nsta.set(Alarm::LINK),
+                Err(_) => {}
+            });
+        }
+        let mode = match simm.get() {
+            Simm::NO => return Ok(Some(device)),
+            Simm::YES => Some(Mode::Simulated),
+            simm => (simm == Simm::RAW && can_be_raw).then_some(Mode::RawSimulated),
+        };
+        let (status, severity) = mode.map_or((Alarm::SOFT, Severity::INVALID), |_| (Alarm::SIMM, sims.get()));
+        rec.raise(status, severity);
+        if mode.is_some() && !rec.resuming.get() && sdly.get() >= 0.0 {
+            Err(rec.resume_after(sdly.get()))
+        } else {
+            Ok(mode)
+        }
+    }
+
+    /// Reads into `val` or `rval`. A simulated value passes through `sval`, if the record has one.
+    pub fn read(
+        &self,
+        rec: &Rec,
+        val: &(impl Field + ?Sized),
+        rval: Option<&dyn Field>,
+        sval: Option<&dyn Field>,
+    ) -> Result<Result<Got, Error>, Pause> {
+        let Some(mode) = self.mode(rec, rval.is_some())? else { return Ok(Err(Error::other(NO_MODE))) };
+        let rval = rval.filter(|_| mode.is_raw());
+        let want = rval.map_or_else(|| val.want(), Field::want);
+        let read = match (mode, sval) {
+            (Mode::Device | Mode::RawDevice, _) => Request { link: &self.link, want }.read(rec)?,
+            (_, Some(sval)) => self.simulation.siol.read_into(rec, sval).map(|_| Some(sval.load())),
+            (_, None) => self.simulation.siol.get(rec, want),
+        };
+        let stored = match (read, rval) {
+            (Err(error), _) => return Ok(Err(error)),
+            (Ok(value), Some(rval)) => value.map_or(Ok(()), |value| rval.store(&value)).map(|()| Got::Raw),
+            (Ok(Some(value)), None) => val.store(&value).map(|()| Got::Value),
+            (Ok(None), None) => Ok(Got::Nothing),
+        };
+        Ok(stored.map_err(Error::from).inspect_err(|error| device::blame(rec, Alarm::READ, error)))
+    }
+
+    /// Writes `val`.
+    pub fn write(&self, rec: &Rec, val: &impl Field) -> Processed {
+        self.write_by(rec, val.want(), false, |_| Some(val.load()))
+    }
+
+    /// Writes whatever `value` gives for the mode that the record turns out to be in.
+    pub fn write_by(
+        &self,
+        rec: &Rec,
+        want: Want,
+        can_be_raw: bool,
+        value: impl FnOnce(Mode) -> Option<Value>,
+    ) -> Processed {
+        let Some(mode) = self.mode(rec, can_be_raw)? else { return Ok(Err(Error::other(NO_MODE))) };
+        let Some(value) = value(mode) else { return Ok(Ok(())) };
+        if matches!(mode, Mode::Device | Mode::RawDevice) {
+            return Request { link: &self.link, want }.write(rec, value);
+        }
+        Ok(self.simulation.siol.fit(want, value).map_or(Ok(()), |value| self.simulation.siol.put(rec, value)))
+    }
+
+    /// Stamps the record, after its read.
+    pub fn stamp_input(&self, rec: &Rec) {
+        rec.stamp_simulated(self.is_simulated().then(|| &self.simulation.siol));
+    }
+
+    /// Stamps the record, before its write.
+    pub fn stamp_output(&self, rec: &Rec) {
+        if self.is_simulated() { rec.stamp_simulated(Some(&Link::default())) } else { rec.stamp() }
+    }
+
+    /// An output is stamped before it writes, so that its target can take the time, and again if the write took a while.
+    pub fn restamp_output(&self, rec: &Rec) {
+        if rec.resuming.get() {
+            self.stamp_output(rec);
+        }
+    }
+}
