@@ -1,8 +1,11 @@
 //! Arrays.
 
-use std::sync::Arc;
+use std::any::Any;
+use std::ops::Range;
 
-use crate::{ConvertError, MAX_STRING, Number, Str, Type, Value};
+use triomphe::Arc;
+
+use crate::{ConvertError, Number, Str, Type, Value};
 
 /// An array's storage. `Enum` elements are stored as `UShort`.
 #[derive(Clone, Debug, PartialEq)]
@@ -118,20 +121,34 @@ impl Array {
 
     /// Every element as a number. An empty string is 0.
     pub fn to_vec<T: Number>(&self) -> Result<Vec<T>, ConvertError> {
-        with_elements!(self,
-            numbers => Ok(numbers.iter().map(|number| number.cast()).collect()),
-            String(strings) => strings.iter().map(|text| Value::String(text.clone()).to()).collect())
+        with_elements!(self, numbers => Ok(numbers.iter().map(|number| number.cast()).collect()), String(texts) => parse(texts))
     }
 
-    pub(crate) fn convert(&self, kind: Type, limit: usize, precision: i16) -> Result<Self, ConvertError> {
-        let head = self.slice(0, 1, limit);
-        if head.kind() == if kind == Type::Enum { Type::UShort } else { kind } {
-            return Ok(head);
-        }
-        let texts = head.iter().map(|element| Ok(element.to_str(precision)?.truncated(MAX_STRING)));
-        Ok(crate::with_number!(kind,
-            T => head.to_vec::<T>()?.into(),
-            String => texts.collect::<Result<Vec<_>, _>>()?.into()))
+    pub(crate) fn cast_to<T: Number>(&self, to: &mut Option<Self>, range: Range<usize>) -> Result<(), ConvertError> {
+        with_elements!(self,
+            numbers => cast_all(&numbers[range.clone()], Self::renew::<T>(to, range.len())),
+            String(texts) => parse::<T>(&texts[range]).map(|all| Self::renew(to, all.len()).copy_from_slice(&all))?);
+        Ok(())
+    }
+
+    /// Room for so many numbers: in the array that is there, if it is alike and nobody else holds it.
+    pub(crate) fn renew<T: Number>(array: &mut Option<Self>, length: usize) -> &mut [T] {
+        array.take_if(|old| !old.0.is_unique() || old.kind() != T::TYPE || old.len() != length);
+        let Self(elements) = array.get_or_insert_with(|| Self::zeros(T::TYPE, length));
+        T::among(Arc::make_mut(elements))
+    }
+}
+
+fn parse<T: Number>(texts: &[Str]) -> Result<Vec<T>, ConvertError> {
+    texts.iter().map(|text| Value::String(text.clone()).to()).collect()
+}
+
+/// Casts with the widest instructions that the processor has.
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn cast_all<S: Number, T: Number>(numbers: &[S], to: &mut [T]) {
+    for (to, number) in to.iter_mut().zip(numbers) {
+        // A cast would round the smallest floats up.
+        *to = (number as &dyn Any).downcast_ref().copied().unwrap_or_else(|| number.cast());
     }
 }
 

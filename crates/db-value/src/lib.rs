@@ -4,6 +4,7 @@
 
 mod array;
 mod break_table;
+mod clock;
 mod format;
 mod local_time;
 mod metadata;
@@ -16,6 +17,7 @@ mod value;
 
 pub use array::{Array, Elements};
 pub use break_table::BreakTable;
+pub use clock::{expire_recent_time, recent_time};
 pub use format::{format_double, format_exponent};
 pub use local_time::{local_time, set_time_zone};
 pub use metadata::{AlarmLimits, Events, Properties, Range, Sample, Timestamp};

@@ -19,6 +19,10 @@ pub trait Number: Copy + Default + Debug + PartialOrd + Into<Value> + Send + Syn
     fn from_integer(number: i128) -> Self;
     #[doc(hidden)]
     fn from_real(number: f64) -> Self;
+    #[doc(hidden)]
+    fn among(_elements: &mut Elements) -> &mut [Self] {
+        &mut []
+    }
 }
 
 /// An integer or a double. Unlike a [`Value`] it travels in registers, so the busiest paths use it where they can.
@@ -128,6 +132,10 @@ macro_rules! number {
             #[inline]
             fn from_real(number: f64) -> Self {
                 $from_real(number) as Self
+            }
+
+            fn among(elements: &mut Elements) -> &mut [Self] {
+                if let Elements::$kind(numbers) = elements { numbers } else { &mut [] }
             }
         }
 

@@ -189,13 +189,35 @@ impl Value {
 
     /// At most `limit` elements, as an array of a type. An array that already fits is shared, not copied.
     pub fn to_array(&self, kind: Type, limit: usize, precision: i16) -> Result<Array, ConvertError> {
-        if let Self::Array(array) = self {
-            return array.convert(kind, limit, precision);
+        let mut array = None;
+        self.copy_to(&mut array, kind, 0, limit, precision)?;
+        array.ok_or(ConvertError::Empty)
+    }
+
+    /// As [`Value::to_array`], of the elements from `start` on. It reuses the memory of what was in `to` if it can, and
+    /// leaves that as it was after an error.
+    pub fn copy_to(
+        &self,
+        to: &mut Option<Array>,
+        kind: Type,
+        start: usize,
+        limit: usize,
+        precision: i16,
+    ) -> Result<(), ConvertError> {
+        let kind = if kind == Type::Enum { Type::UShort } else { kind };
+        let range = start.min(self.count())..start.saturating_add(limit).min(self.count());
+        match self {
+            Self::Array(array) if array.kind() == kind && range.len() == array.len() => *to = Some(array.clone()),
+            Self::Array(array) if kind == Type::String => {
+                let text = |element: Self| Ok(element.to_str(precision)?.truncated(MAX_STRING));
+                *to = Some(range.filter_map(|at| array.get(at)).map(text).collect::<Result<Vec<_>, _>>()?.into());
+            }
+            Self::Array(array) => crate::with_number!(kind, T => array.cast_to::<T>(to, range)?, String => {}),
+            _ => crate::with_number!(kind,
+                T => self.to::<T>().map(|number| Array::renew(to, range.len()).fill(number))?,
+                String => *to = Some(vec![self.to_str(precision)?.truncated(MAX_STRING); range.len()].into())),
         }
-        let one: Array = crate::with_number!(kind,
-            T => vec![self.to::<T>()?].into(),
-            String => vec![self.to_str(precision)?.truncated(MAX_STRING)].into());
-        one.convert(kind, limit, precision)
+        Ok(())
     }
 
     /// The text in an array of character codes, up to its first NUL.

@@ -191,8 +191,8 @@ impl Watched {
     fn evaluate(&self, db: &dyn Host) {
         let (values, mut bad): ([Cell<f64>; INPUTS], Vec<usize>) = Default::default();
         for (index, link) in self.inputs.get().into_iter().flatten() {
-            let sample = link.get(Type::Double).ok().filter(|sample| sample.severity < Severity::INVALID.0);
-            match sample.and_then(|sample| sample.value.to().ok()) {
+            let sample = link.get(Type::Double).ok().filter(|(sample, _)| sample.severity < Severity::INVALID.0);
+            match sample.and_then(|(sample, _)| sample.value.to().ok()) {
                 Some(value) => values[*index].set(value),
                 None => bad.push(*index),
             }

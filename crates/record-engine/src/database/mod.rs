@@ -82,7 +82,7 @@ impl Host for Database {
     }
 
     fn time(&self) -> Timestamp {
-        self.now()
+        self.scans.scheduler.time(db_value::recent_time)
     }
 }
 
@@ -244,7 +244,7 @@ impl Database {
 
     /// The time that records are stamped with.
     pub fn now(&self) -> Timestamp {
-        self.scans.scheduler.now()
+        self.scans.scheduler.time(Timestamp::now)
     }
 
     /// Runs `job` after `delay`, on the engine's thread for that priority.
@@ -408,8 +408,8 @@ impl Database {
 
     /// Each device support, with its choice of DTYP.
     pub fn device_support(&self) -> Vec<(Str, Arc<dyn DeviceSupport>)> {
-        let mut all: Vec<_> =
-            self.runtime.definitions.devices.iter().map(|(_, d)| (d.name.clone(), d.support.clone())).collect();
+        let devices = self.runtime.definitions.devices.iter();
+        let mut all: Vec<_> = devices.filter_map(|(_, d)| Some((d.name.clone(), d.support.clone()?))).collect();
         all.dedup_by(|(_, a), (_, b)| Arc::ptr_eq(a, b));
         all
     }

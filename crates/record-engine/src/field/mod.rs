@@ -30,11 +30,20 @@ pub trait Field: Any {
         }
     }
 
+    /// Hands the value to `keep`, if it meets `want` as it is.
+    #[doc(hidden)]
+    fn lend(&self, want: Want, keep: Keep) -> Option<Result<(), ConvertError>> {
+        want.offer(&self.load(), keep)
+    }
+
     #[doc(hidden)]
     fn is_set_link(&self) -> bool {
         false
     }
 }
+
+/// So many elements are converted without asking whether there is memory for them.
+const SMALL_ARRAY: usize = 1 << 14;
 
 /// What a record wants from a link.
 #[derive(Clone, Copy, Debug)]
@@ -49,12 +58,42 @@ pub enum Want {
 
 impl Want {
     /// Makes a value into what is wanted.
-    pub fn convert(self, value: Value) -> Result<Value, ConvertError> {
-        match (self, value) {
-            (Self::One(Type::String), Value::String(text)) => Ok(text.truncated(MAX_STRING).into()),
-            (Self::One(kind), value) => value.to_scalar(kind, DEFAULT_PRECISION),
-            (Self::Array(kind, count), value) => Ok(value.to_array(kind, count as usize, DEFAULT_PRECISION)?.into()),
-            (Self::Text(size), value) => Ok(value.to_str(DEFAULT_PRECISION)?.truncated(size as usize - 1).into()),
+    pub fn convert(self, value: &Value) -> Result<Value, ConvertError> {
+        match self {
+            Self::One(kind) => value.to_scalar(kind, DEFAULT_PRECISION),
+            Self::Array(kind, count) => Ok(value.to_array(kind, count as usize, DEFAULT_PRECISION)?.into()),
+            Self::Text(size) => Ok(value.to_str(DEFAULT_PRECISION)?.truncated(size as usize - 1).into()),
+        }
+    }
+
+    /// Hands a value to `keep` if it needs no more than a cast, which is left to the field that takes it.
+    #[inline]
+    pub(crate) fn offer(self, value: &Value, keep: Keep) -> Option<Result<(), ConvertError>> {
+        let is_met = match (self, value) {
+            (Self::One(Type::String) | Self::Text(_), Value::String(text)) => text.len() <= MAX_STRING,
+            (Self::Array(kind, _), Value::Array(array)) => (array.kind() == Type::String) == (kind == Type::String),
+            (_, Value::String(_) | Value::Array(_)) => false,
+            _ => self.kind() != Type::String,
+        };
+        (is_met && (value.count() <= SMALL_ARRAY || self.copies(value) == 0)).then(|| keep(value))
+    }
+
+    /// How many elements a conversion makes. An array that is of the right type and fits is shared.
+    pub(crate) fn copies(self, value: &Value) -> usize {
+        match (value, self) {
+            (Value::Array(array), Self::Array(kind, most)) if array.kind() != kind || array.len() > most as usize => {
+                array.len().min(most as usize)
+            }
+            _ => 0,
+        }
+    }
+
+    /// What to ask for of a field of this type. A long string travels as characters if it can.
+    pub(crate) fn of(self, kind: Type) -> Self {
+        match self {
+            Self::Text(size) if kind.is_char() => Self::Array(kind, size),
+            Self::Text(_) => Self::One(Type::String),
+            want => want,
         }
     }
 
@@ -66,6 +105,9 @@ impl Want {
         }
     }
 }
+
+/// Takes a value that has been read, and casts it if it is numbers of another type than was wanted.
+pub type Keep<'a> = &'a mut dyn FnMut(&Value) -> Result<(), ConvertError>;
 
 /// What a generic part can declare a field as.
 pub trait Storage: Field + Default {}

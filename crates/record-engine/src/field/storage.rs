@@ -5,7 +5,7 @@ use std::ops::Deref;
 
 use db_value::{Array, ConvertError, DEFAULT_PRECISION, Number, Str, Type, Value};
 
-use super::{Class, Declaration, Field, FieldDef, Fields, Want};
+use super::{Class, Declaration, Field, FieldDef, Fields, Keep, Want};
 
 /// A number or a menu choice: what a field can keep in a plain [`Cell`].
 #[doc(hidden)]
@@ -76,9 +76,26 @@ pub fn peek<T: Default, R>(cell: &Cell<T>, look: impl FnOnce(&T) -> R) -> R {
     seen
 }
 
-/// Makes one string follow another, and returns whether that changed it.
-fn follow(last: &Cell<Str>, now: &Cell<Str>) -> bool {
-    peek(now, |now| peek(last, |last| last != now).then(|| now.clone())).map(|now| last.set(now)).is_some()
+/// Sets a string to as much of `text` as fits in `size` bytes with a NUL, and returns whether that changed it.
+fn follow(cell: &Cell<Str>, text: &Str, size: u32) -> bool {
+    peek(cell, |old| old != text).then(|| cell.set(text.clone().truncated(size as usize - 1))).is_some()
+}
+
+fn store_text(cell: &Cell<Str>, value: &Value, size: u32) -> Result<(), ConvertError> {
+    match value {
+        Value::String(text) => Ok(_ = follow(cell, text, size)),
+        _ => store_text(cell, &value.to_str(DEFAULT_PRECISION)?.into(), size),
+    }
+}
+
+/// The text is moved out and back, since counting another reference to it costs more than the rest of a link.
+fn lend_text(cell: &Cell<Str>, want: Want, keep: Keep) -> Option<Result<(), ConvertError>> {
+    let value = Value::String(cell.take());
+    let kept = want.offer(&value, keep);
+    if let Value::String(text) = value {
+        cell.set(text);
+    }
+    kept
 }
 
 /// A string of at most `SIZE` bytes, its NUL included.
@@ -98,7 +115,7 @@ impl<const SIZE: u32> Text<SIZE> {
 
     /// Takes the text of another field, and returns whether that is a change.
     pub fn follow(&self, other: &Self) -> bool {
-        follow(&self.0, &other.0)
+        peek(&other.0, |text| follow(&self.0, text, SIZE))
     }
 }
 
@@ -118,7 +135,11 @@ impl<const SIZE: u32> Field for Text<SIZE> {
     }
 
     fn store(&self, value: &Value) -> Result<(), ConvertError> {
-        value.to_str(DEFAULT_PRECISION).map(|text| self.set(text))
+        store_text(&self.0, value, SIZE)
+    }
+
+    fn lend(&self, want: Want, keep: Keep) -> Option<Result<(), ConvertError>> {
+        lend_text(&self.0, want, keep)
     }
 }
 
@@ -151,7 +172,7 @@ impl LongText {
     /// Takes the text of a field of the same size, and returns whether that is a change.
     pub fn follow(&self, other: &Self) -> bool {
         self.is_measured.set(other.is_measured.get());
-        follow(&self.text, &other.text)
+        peek(&other.text, |text| follow(&self.text, text, self.size.get()))
     }
 
     /// Gives the length with the NUL, which the field has from now on.
@@ -175,7 +196,7 @@ impl Field for LongText {
     }
 
     fn store(&self, value: &Value) -> Result<(), ConvertError> {
-        value.to_str(DEFAULT_PRECISION).map(|text| self.set(text))
+        store_text(&self.text, value, self.size.get())
     }
 }
 
@@ -234,6 +255,15 @@ impl ArrayField {
         peek(&self.elements, Clone::clone).unwrap_or_else(|| Array::zeros(self.kind(), self.count() as usize))
     }
 
+    /// Takes at most `count` of a value's elements, from `start` on.
+    pub fn fill(&self, value: &Value, start: usize, count: usize) -> Result<(), ConvertError> {
+        let mut elements = self.elements.take();
+        let filled = value.copy_to(&mut elements, self.kind(), start, count, DEFAULT_PRECISION);
+        self.length.update(|length| elements.as_ref().map_or(length, |array| array.len() as u32));
+        self.elements.set(elements);
+        filled
+    }
+
     /// Takes an array of the right type that fits.
     pub fn set(&self, array: Array) {
         self.length.set(array.len() as u32);
@@ -251,7 +281,17 @@ impl Field for ArrayField {
     }
 
     fn store(&self, value: &Value) -> Result<(), ConvertError> {
-        value.to_array(self.kind(), self.capacity() as usize, DEFAULT_PRECISION).map(|array| self.set(array))
+        self.fill(value, 0, self.capacity() as usize)
+    }
+
+    /// As with text. A link to its own field may have stored new elements meanwhile.
+    fn lend(&self, want: Want, keep: Keep) -> Option<Result<(), ConvertError>> {
+        let value = Value::Array(self.elements.take().unwrap_or_else(|| self.get()));
+        let kept = want.offer(&value, keep);
+        if let Value::Array(array) = value {
+            self.elements.set(self.elements.take().or(Some(array)));
+        }
+        kept
     }
 }
 

@@ -6,7 +6,7 @@ use db_value::{Events, Type, Value};
 
 use super::filter::Filters;
 use super::{Error, Rec, RecordId, Status, convert, monitor};
-use crate::field::{Alarm, Class, FieldDef, FieldRef, Severity, flag};
+use crate::field::{Alarm, Class, FieldDef, FieldRef, Keep, Severity, Want, flag};
 
 /// The most bytes that a link shows through a `$` channel.
 const LINK_SIZE: u32 = 1024;
@@ -20,6 +20,8 @@ pub(crate) struct Address {
     pub(crate) kind: Type,
     /// The name has a `$`: a string is served as an array of characters.
     pub(crate) is_long: bool,
+    /// It gives the field as that is stored.
+    pub(crate) is_plain: bool,
     pub(crate) is_writable: bool,
     pub(crate) is_aliased: bool,
 }
@@ -37,7 +39,8 @@ impl Address {
         let parse = || Filters::parse(modifiers, rec.definitions(), &mut kind, &mut count).map(Box::new);
         let filters = (!modifiers.is_empty() || def.has(flag::NO_ECHO)).then(parse).transpose();
         let filters = filters.inspect_err(|error| rec.complain(format!("bad filter: {error}")))?;
-        Ok(Self { record: rec.this.id, def, filters, count, kind, is_long, is_writable, is_aliased: false })
+        let is_plain = !is_long && filters.is_none() && !def.has(flag::ATTRIBUTE);
+        Ok(Self { record: rec.this.id, def, filters, count, kind, is_long, is_plain, is_writable, is_aliased: false })
     }
 
     pub(super) fn long_size(class: Class) -> Option<u32> {
@@ -46,11 +49,6 @@ impl Address {
             Class::Link => Some(LINK_SIZE),
             _ => None,
         }
-    }
-
-    /// Whether it gives the field as it is.
-    pub(super) fn is_plain(&self) -> bool {
-        !self.is_long && self.filters.is_none()
     }
 
     /// Whether both are copies of one address. It takes filters to tell, so a `NO_ECHO` field always has a set of them.
@@ -67,11 +65,21 @@ impl Address {
         }
     }
 
-    /// What a link reads: the value, ready for a cast to `kind`.
-    pub(super) fn get(&self, rec: &Rec, kind: Type) -> Result<Value, Error> {
+    /// What a link of `reader` reads.
+    #[inline(always)]
+    pub(super) fn get(&self, rec: &Rec, reader: &Rec, want: Want, keep: Keep) -> Status {
         let field = rec.this.field(self.def);
-        let value = if self.is_plain() { convert::load(rec, field) } else { monitor::read(rec, self, field).value };
-        Ok(convert::present(rec, self, field, &value, kind)?.unwrap_or(value))
+        match self.is_plain.then(|| field.cell.lend(want, keep)).flatten() {
+            Some(kept) => Ok(kept?),
+            None => self.convert(rec, field, reader, want, keep),
+        }
+    }
+
+    #[inline(never)]
+    fn convert(&self, rec: &Rec, field: FieldRef, reader: &Rec, want: Want, keep: Keep) -> Status {
+        let value = monitor::read(rec, self, field).value;
+        let shown = convert::present(rec, self, field, &value, want.of(self.kind).kind())?;
+        convert::take(reader, want, self.kind, shown.as_ref().unwrap_or(&value), keep)
     }
 
     /// A put from a client or a link, up to the point where the record would process.
@@ -80,10 +88,12 @@ impl Address {
         if !self.is_writable || def.has(flag::ATTRIBUTE) {
             return Err(Error::ReadOnly);
         }
-        convert::change(rec, field, || match self.class(field) {
+        convert::change(rec, field, || match value {
             _ if self.is_long => Ok(field.cell.store(&value.chars_to_str()?.into())?),
-            class if value.count() > 0 || matches!(class, Class::Array(..)) => convert::store(rec, field, class, value),
-            _ => Ok(_ = rec.raise(Alarm::LINK, Severity::INVALID)),
+            Value::Array(array) if array.is_empty() && !matches!(def.class, Class::Array(..)) => {
+                Ok(_ = rec.raise(Alarm::LINK, Severity::INVALID))
+            }
+            _ => convert::store_as(rec, field, || self.class(field), value),
         })?;
         if def.has(flag::VALUE) {
             rec.set_defined(true);

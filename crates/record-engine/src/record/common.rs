@@ -80,6 +80,7 @@ fields! {
         /// The device support in use, which follows DTYP only when the address is set.
         device: Private<Cell<u16>>,
         is_raw: Private<Cell<bool>>,
+        is_soft: Private<Cell<bool>>,
         /// Device support failed to start, which is why PACT is set.
         is_broken: Private<Cell<bool>>,
         /// Device support or a routine has promised to complete later.

@@ -7,7 +7,7 @@ use db_value::{
 };
 
 use super::{Address, Error, Rec, Simulation, Status, monitor, rescan};
-use crate::field::{Choices, Class, FieldRef, Want, flag};
+use crate::field::{Choices, Class, FieldRef, Keep, Want, flag};
 
 /// Whether two values are the same to the bit, so that NaN is no change from NaN.
 pub fn same(a: &Value, b: &Value) -> bool {
@@ -116,11 +116,32 @@ fn index_below(text: &[u8], count: usize, is_lax: bool) -> Result<u16, ConvertEr
     index.filter(|&index| usize::from(index) < count).ok_or(ConvertError::BadChoice)
 }
 
-/// Stores a value in a field of this class, and nothing more.
-pub(super) fn store(rec: &Rec, field: FieldRef, class: Class, value: &Value) -> Status {
-    let involves_text =
-        matches!(class, Class::Text(_) | Class::Array(..)) || matches!(value, Value::String(_) | Value::Array(_));
-    let adapted = if involves_text { adapt(rec, field, class, value)? } else { None };
+/// Makes what a link has read, from a field of this type, into what is wanted.
+pub(super) fn take(rec: &Rec, want: Want, kind: Type, value: &Value, keep: Keep) -> Status {
+    if let Some(kept) = want.offer(value, keep) {
+        return Ok(kept?);
+    }
+    rec.afford_converting(value, want.of(kind))?;
+    Ok(match (want, want.of(kind).convert(value)?) {
+        (Want::Text(_), characters @ Value::Array(_)) => keep(&characters.chars_to_str()?.into()),
+        (_, value) => keep(&value),
+    }?)
+}
+
+/// Stores a value in a field, and nothing more.
+pub(super) fn store(rec: &Rec, field: FieldRef, value: &Value) -> Status {
+    store_as(rec, field, || field.cell.class(), value)
+}
+
+#[inline]
+pub(super) fn store_as(rec: &Rec, field: FieldRef, class: impl FnOnce() -> Class, value: &Value) -> Status {
+    let adapted = match (&field.def.class, value) {
+        (Class::Text(_), Value::String(_)) => None,
+        (Class::Text(_) | Class::Array(..), _) | (_, Value::String(_) | Value::Array(_)) => {
+            adapt(rec, field, class(), value)?
+        }
+        _ => None,
+    };
     Ok(field.cell.store(adapted.as_ref().unwrap_or(value))?)
 }
 

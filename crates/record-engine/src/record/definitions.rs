@@ -9,7 +9,6 @@ use db_value::{Properties, Str};
 use foldhash::HashMap;
 use parking_lot::{Mutex, RwLock};
 
-use super::device::Soft;
 use super::{Addressing, Device, DeviceSupport, Error, Record, RecordSupport, RecordType};
 use crate::field::{Choices, Linr, Scan, flag};
 
@@ -49,9 +48,7 @@ impl Definitions {
             return Err(Error::other(format!("`{name}` is a record type already, or is not a word")));
         }
         let kind = RecordType::of::<Body>(name, doc)?;
-        let soft = |name: &str, is_raw| {
-            self.add_device(kind, name.as_bytes(), Arc::new(Soft { is_raw, addressing: Addressing::Soft }))
-        };
+        let soft = |name: &str, is_raw| self.add_soft(kind, name.as_bytes(), Addressing::Soft, is_raw);
         self.types.push((kind, kind.flagged(flag::DEVICE).map(|_| soft("Soft Channel", false))));
         kind.flagged(flag::DEVICE | flag::RAW).map(|_| soft("Raw Soft Channel", true));
         Ok(())
@@ -64,21 +61,22 @@ impl Definitions {
         if choices.peek().is_none() || choices.any(|choice| choice == name.as_bytes()) {
             return Err(Error::other(format!("{record_type} takes no device support, or has `{name}` already")));
         }
-        self.add_device(kind, name.as_bytes(), support);
+        let (addressing, is_raw, support) = (support.addressing(), support.is_raw(), Some(support));
+        self.devices.push(Device { type_index: kind.index, name: name.into(), support, addressing, is_raw });
         Ok(())
     }
 
-    fn add_device(&self, kind: &RecordType, name: &[u8], support: Arc<dyn DeviceSupport>) -> usize {
-        let (addressing, may_block) = (support.addressing(), support.may_block());
-        self.devices.push(Device { type_index: kind.index, name: Str::new(name), support, addressing, may_block })
+    fn add_soft(&self, kind: &RecordType, name: &[u8], addressing: Addressing, is_raw: bool) -> usize {
+        self.devices.push(Device { type_index: kind.index, name: Str::new(name), support: None, addressing, is_raw })
     }
 
     /// Lets a soft channel stand in for a choice of DTYP that was not `found`. Returns whether one stands in.
     pub(crate) fn simulate_device(&self, kind: &RecordType, name: &[u8], found: Option<usize>) -> bool {
-        let stand_in = || Arc::new(Soft { is_raw: false, addressing: Addressing::Simulated });
         match found.map(|nth| self.devices_of(kind.index).nth(nth)) {
             Some(found) => found.is_some_and(|(_, device)| device.addressing == Addressing::Simulated),
-            None => self.devices.count() < u16::MAX.into() && self.add_device(kind, name, stand_in()) > 0,
+            None => {
+                self.devices.count() < u16::MAX.into() && self.add_soft(kind, name, Addressing::Simulated, false) > 0
+            }
         }
     }
 

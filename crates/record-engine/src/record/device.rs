@@ -5,8 +5,8 @@ use std::sync::Arc;
 use db_value::{Str, Type, Value};
 
 use super::handle::{deferrable, guard};
-use super::{Error, IoScan, Link, Pause, Rec, Record, Status, Target, rescan};
-use crate::field::{Alarm, FieldDef, Scan, Severity, Want, flag};
+use super::{Error, IoScan, Link, Processed, Rec, Record, Status, Target, rescan};
+use crate::field::{Alarm, FieldDef, Keep, Scan, Severity, Want, flag};
 
 /// Connects records to hardware. One value serves every record that names it in DTYP.
 ///
@@ -83,9 +83,10 @@ pub enum Addressing {
 pub(crate) struct Device {
     pub(super) type_index: u8,
     pub(crate) name: Str,
-    pub(crate) support: Arc<dyn DeviceSupport>,
+    /// A soft channel has none: it is the link itself.
+    pub(crate) support: Option<Arc<dyn DeviceSupport>>,
     pub(super) addressing: Addressing,
-    pub(super) may_block: bool,
+    pub(super) is_raw: bool,
 }
 
 /// Where a record reads or writes, and what.
@@ -126,7 +127,10 @@ impl Request<'_> {
         if is_hardware && self.link.text().is_empty() {
             rec.this.kind().flagged(flag::DEVICE).map(|def| self.link.set(def, Target::Address("@".into())));
         }
-        let first = call(rec, |support, record| support.init_record(record, self));
+        let first = match in_use(rec) {
+            Some(Device { support: None, .. }) => Ok(self.constant()),
+            _ => call(rec, |support, record| support.init_record(record, self)),
+        };
         rec.core().deferred.set(false);
         first.unwrap_or_else(|error| {
             rec.complain(format!("device support failed to start, so the record will not process: {error}"));
@@ -137,51 +141,36 @@ impl Request<'_> {
     }
 
     /// For a record type: has its device support read. A failure raises an alarm.
-    pub fn read(&self, rec: &Rec) -> Result<Result<Option<Value>, Error>, Pause> {
+    #[inline]
+    pub fn read(&self, rec: &Rec, keep: Keep) -> Processed {
+        if !rec.core().is_soft.get() {
+            return self.read_device(rec, keep);
+        }
+        let read = self.link.read(rec, self.want, keep);
+        if read.is_ok() && rec.wants_device_time() {
+            self.link.copy_time(rec, false);
+        }
+        Ok(read)
+    }
+
+    fn read_device(&self, rec: &Rec, keep: Keep) -> Processed {
         let read = deferrable(rec, || call(rec, |support, record| support.read(record, self)), Ok)?;
-        Ok(read.inspect_err(|error| blame(rec, Alarm::READ, error)))
+        let kept = read.and_then(|value| Ok(value.iter().try_for_each(keep)?));
+        Ok(kept.inspect_err(|error| blame(rec, Alarm::READ, error)))
     }
 
     /// For a record type: has its device support write. A failure raises an alarm.
-    pub fn write(&self, rec: &Rec, value: Value) -> Result<Status, Pause> {
-        let write = || call(rec, |support, record| support.write(record, self, value));
-        Ok(deferrable(rec, write, |_| Ok(()))?.inspect_err(|error| blame(rec, Alarm::WRITE, error)))
-    }
-}
-
-/// `Soft Channel` and `Raw Soft Channel`, which every type has that has a link for device support.
-pub(super) struct Soft {
-    pub(super) is_raw: bool,
-    pub(super) addressing: Addressing,
-}
-
-impl DeviceSupport for Soft {
-    fn init_record(&self, _: &Record, request: &Request) -> Result<Option<Value>, Error> {
-        Ok(request.constant())
-    }
-
-    fn read(&self, Record(rec): &Record, Request { link, want }: &Request) -> Result<Option<Value>, Error> {
-        let value = link.fetch(rec, *want)?;
-        if rec.wants_device_time() {
-            link.copy_time(rec, false);
+    #[inline]
+    pub fn write(&self, rec: &Rec, value: &Value) -> Processed {
+        if !rec.core().is_soft.get() {
+            return self.write_device(rec, value);
         }
-        Ok(value)
+        Ok(self.link.fit(self.want, value, |value| self.link.put(rec, value)))
     }
 
-    fn write(&self, Record(rec): &Record, Request { link, want }: &Request, value: Value) -> Status {
-        link.fit(*want, value).map_or(Ok(()), |value| link.put(rec, value))
-    }
-
-    fn is_raw(&self) -> bool {
-        self.is_raw
-    }
-
-    fn addressing(&self) -> Addressing {
-        self.addressing
-    }
-
-    fn may_block(&self) -> bool {
-        false
+    fn write_device(&self, rec: &Rec, value: &Value) -> Processed {
+        let write = || call(rec, |support, record| support.write(record, self, value.clone()));
+        Ok(deferrable(rec, write, |_| Ok(()))?.inspect_err(|error| blame(rec, Alarm::WRITE, error)))
     }
 }
 
@@ -197,7 +186,8 @@ fn in_use<'a>(rec: &Rec<'a>) -> Option<&'a Device> {
 pub(crate) fn choose(rec: &Rec) {
     let named = named(rec);
     rec.core().device.set(named.map_or(u16::MAX, |(index, _)| index as u16));
-    rec.core().is_raw.set(named.is_some_and(|(_, device)| device.support.is_raw()));
+    rec.core().is_raw.set(named.is_some_and(|(_, device)| device.is_raw));
+    rec.core().is_soft.set(named.is_some_and(|(_, device)| device.support.is_none()));
 }
 
 /// What a link field may hold, by DTYP if it is the link of device support.
@@ -220,11 +210,9 @@ pub(crate) fn check_address(rec: &Rec, def: &FieldDef, target: &Target) -> Statu
 }
 
 fn call<T>(rec: &Rec, code: impl FnOnce(&dyn DeviceSupport, &Record) -> Result<T, Error>) -> Result<T, Error> {
-    match in_use(rec) {
-        Some(Device { support, may_block: false, .. }) => code(&**support, &Record(*rec)),
-        Some(Device { support, .. }) => guard(rec, |record| code(&**support, record)),
-        None => Err(Error::other("no device support")),
-    }
+    let support =
+        in_use(rec).and_then(|device| device.support.as_deref()).ok_or_else(|| Error::other("no device support"))?;
+    if support.may_block() { guard(rec, |record| code(support, record)) } else { code(support, &Record(*rec)) }
 }
 
 /// Follows a new address, and with it DTYP.
@@ -248,7 +236,7 @@ pub(super) fn interrupt_source(rec: &Rec) -> Option<IoScan> {
 }
 
 #[cold]
-pub(crate) fn blame(rec: &Rec, status: Alarm, error: &Error) {
+fn blame(rec: &Rec, status: Alarm, error: &Error) {
     if rec.nsev.get() < Severity::INVALID {
         rec.raise_with(status, Severity::INVALID, error.to_string().as_str());
     }

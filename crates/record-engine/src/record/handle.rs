@@ -108,7 +108,7 @@ impl<'a> Record<'a> {
         if field.def.has(flag::SHAPE) || field.is(&self.0.name) {
             return Err(Error::ReadOnly);
         }
-        convert::store(&self.0, field, field.cell.class(), &value.into())
+        convert::store(&self.0, field, &value.into())
     }
 
     /// Tells a field's subscribers of its value.
@@ -278,7 +278,7 @@ impl<'a> Record<'a> {
     /// Puts back a saved value, from within [`Database::on_restore`]. Nothing is processed.
     pub fn restore(&self, field: &str, value: Value, pass: Pass) -> Result<(), Error> {
         let (rec, field) = (&self.0, self.restorable(field)?);
-        let store = || convert::store(rec, field, field.cell.class(), &value);
+        let store = || convert::store(rec, field, &value);
         match (Link::of(field.cell), pass) {
             (Some(link), Pass::BeforeInit) => _ = link.set(field.def, Target::parse(&value.to_str(0)?, field.def)?)?,
             (None, Pass::BeforeInit) => store()?,

@@ -10,6 +10,8 @@ use super::{Core, Error, Link, Rec, RecordId, Status};
 use crate::field::{Class, FieldDef, FieldRef, Fields, Private, Scalar, Table, Text, YesNo, flag};
 
 /// Why processing stopped short of its monitors and forward link.
+// As wide as an error, so that a `Processed` is returned in registers.
+#[repr(usize)]
 pub enum Pause {
     /// The record stays active until it is resumed.
     Pending,

@@ -16,10 +16,8 @@ use smallvec::SmallVec;
 use super::host::blocking;
 use super::{Error, Host, Instance, Queue, Rec, Record};
 
-/// What is fetched of a record ahead of its use: the fields that it has to itself, or with them its first links, which
-/// were allocated right behind it. A busy IOC waits for memory more than it computes.
+/// What is fetched of a record ahead of its use: all of most types. A busy IOC waits for memory more than it computes.
 const RECORD_BYTES: usize = 384;
-const LINKED_RECORD_BYTES: usize = 832;
 /// How many records ahead a scan fetches. It takes about so many for one to arrive.
 const SCAN_AHEAD: usize = 4;
 /// A scan lets go of a lock set after so many of its records in a row.
@@ -128,6 +126,8 @@ impl LockSets {
             let held = house.set.try_lock().or_else(|| wait(house))?;
             if node.place.load(Ordering::Acquire) == place {
                 house.visits.store(house.visits.load(Ordering::Relaxed).wrapping_add(visits), Ordering::Relaxed);
+                // What is stamped under this hold must be later than what was under the last.
+                db_value::expire_recent_time();
                 return Some(RecordGuard { db, held, id, home, slot });
             }
         }
@@ -157,19 +157,24 @@ impl LockSets {
                 // Records that were loaded together tend to scan together.
                 prefetch(std::ptr::from_ref(soon).wrapping_add(2 * SCAN_AHEAD), 2 * size_of::<Node>());
             }
-            kept.take_if(|guard| nth % RECORDS_PER_HOLD == 0 || guard.home != self.home(id));
-            // Should the record have moved meanwhile, this must not wait for one set with another held.
-            let again = kept.take().and_then(|_earlier| self.lock_by(db, id, 1, |_| None));
-            kept = again.or_else(|| self.lock(db, id).ok()).inspect(|guard| _ = guard.rec(&work));
+            // No record moves into or out of a set that is held.
+            let (home, slot) = self.place_of(id);
+            kept.take_if(|guard| nth % RECORDS_PER_HOLD == 0 || guard.home != home);
+            match &mut kept {
+                Some(guard) => (guard.id, guard.slot) = (id, slot),
+                None => kept = self.lock(db, id).ok(),
+            }
+            kept.iter().for_each(|guard| _ = guard.rec(&work));
         }
     }
 
-    fn home(&self, id: RecordId) -> u32 {
-        self.nodes.get(id.index as usize).map_or(0, |node| (node.place.load(Ordering::Acquire) >> 32) as u32)
+    fn place_of(&self, id: RecordId) -> (u32, usize) {
+        let place = self.nodes.get(id.index as usize).map_or(0, |node| node.place.load(Ordering::Acquire));
+        ((place >> 32) as u32, place as u32 as usize)
     }
 
     pub(crate) fn activity(&self, id: RecordId) -> u64 {
-        let home = self.home(id);
+        let (home, _) = self.place_of(id);
         u64::from(home) << 32
             | self.nodes.get(home as usize).map_or(0, |house| house.visits.load(Ordering::Relaxed).into())
     }
@@ -304,7 +309,7 @@ impl LockSets {
     }
 
     fn slot_in(&self, members: &[Box<Instance>], id: RecordId) -> Option<usize> {
-        let slot = self.nodes.get(id.index as usize)?.place.load(Ordering::Acquire) as u32 as usize;
+        let (_, slot) = self.place_of(id);
         members.get(slot).filter(|member| member.id == id).map(|_| slot)
     }
 }
@@ -337,8 +342,8 @@ impl<'a> LockSet<'a> {
         self.members.get(hint.get() as usize).map(Box::as_ref)
     }
 
-    /// Has the processor start loading a record, and the one that was loaded after it.
-    pub(super) fn prefetch(&self, hint: &Cell<u32>) {
-        self.members.iter().skip(hint.get() as usize).take(2).for_each(|next| prefetch(&next.id, LINKED_RECORD_BYTES));
+    /// Has the processor start loading the record that was loaded after this one, which tends to be next in a chain.
+    pub(super) fn prefetch_after(&self, hint: &Cell<u32>) {
+        self.members.get(hint.get() as usize + 1).inspect(|next| prefetch(&next.id, RECORD_BYTES));
     }
 }

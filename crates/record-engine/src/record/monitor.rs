@@ -101,7 +101,7 @@ impl Monitor {
     fn deliver(&self, rec: &Rec, field: FieldRef, sample: &Sample, events: Events) {
         let address = &self.address;
         let post = |sample: &Sample| self.subscriber.post(self.tag, &View { rec, address, field, sample });
-        if address.is_plain() {
+        if address.is_plain {
             post(sample);
         } else if let Some(sample) = reshape(rec, address, field, sample.clone(), Some(events & self.events)) {
             post(&sample);
@@ -176,7 +176,7 @@ pub(crate) fn view<R>(rec: &Rec, address: &Address, look: impl FnOnce(&View) -> 
 
 /// No filter drops a read.
 pub(super) fn read(rec: &Rec, address: &Address, field: FieldRef) -> Sample {
-    let reshaped = (!address.is_plain()).then(|| reshape(rec, address, field, sample(rec, field), None));
+    let reshaped = (!address.is_plain).then(|| reshape(rec, address, field, sample(rec, field), None));
     reshaped.flatten().unwrap_or_else(|| sample(rec, field))
 }
 

@@ -3,6 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use db_value::Events;
+use smallvec::SmallVec;
 
 use super::common::Extra;
 use super::{Instance, Pause, Processed, Queue, Rec, Status, notify};
@@ -11,64 +12,86 @@ use crate::field::{Alarm, Severity};
 /// A record that is asked this often while active goes into alarm.
 const PATIENCE: u8 = 10;
 
-pub(super) fn begin(rec: &Rec) -> Status {
-    let traced;
-    let rec = if rec.traced || rec.tpro.get() != 0 {
-        traced = trace(rec);
-        &traced
-    } else {
-        rec
-    };
-    if rec.is_active() {
-        count_refusal(rec);
-        return Ok(());
-    }
-    rec.lcnt.set(0);
-    if rec.core().extra.used().is_some_and(|extra| check_disabled(rec, extra)) {
-        return Ok(());
-    }
-    rec.core().processed.update(|count| count + 1);
-    run(rec, false)
+pub(super) fn begin(mut rec: Rec) -> Status {
+    if admit(&mut rec) { run(rec, false) } else { Ok(()) }
 }
 
-pub(super) fn run(rec: &Rec, resuming: bool) -> Status {
+/// Processes a record and those that its forward links lead to. Each stays active until the last is done.
+///
+/// This is a loop, since a processor mispredicts every return from a deep recursion.
+pub(super) fn run(mut rec: Rec, resuming: bool) -> Status {
+    let Some(status) = work(&rec, resuming) else { return Ok(()) };
+    let mut waiting = SmallVec::<[&Instance; 8]>::new();
+    loop {
+        rec.core().calling.set(true);
+        waiting.push(rec.this);
+        let Some(next) = rec.flnk.next(&rec) else { break };
+        rec = hand_over(&rec, next);
+        if !admit(&mut rec) || work(&rec, false).is_none() {
+            break;
+        }
+    }
+    waiting.iter().rev().for_each(|&this| finish(&Rec { this, ..rec }));
+    status
+}
+
+/// Whether the record is neither active nor disabled.
+fn admit(rec: &mut Rec) -> bool {
+    if rec.traced || rec.tpro.get() != 0 {
+        trace(rec);
+    }
+    if rec.is_active() {
+        count_refusal(rec);
+        return false;
+    }
+    rec.lcnt.set(0);
+    let is_enabled = !rec.core().extra.used().is_some_and(|extra| check_disabled(rec, extra));
+    rec.core().processed.update(|count| count + u64::from(is_enabled));
+    is_enabled
+}
+
+/// The record type's part. It gives no status if the record stopped short of its forward link.
+fn work(rec: &Rec, resuming: bool) -> Option<Status> {
     rec.pact.set(1);
     rec.resuming.set(resuming);
-    rec.flnk.prefetch(rec);
-    let status = match catch_unwind(AssertUnwindSafe(|| rec.this.body.process(rec))).unwrap_or_else(|_| panicked(rec)) {
-        Ok(status) => status,
-        Err(Pause::Pending) => {
-            notify::hold_put(rec);
-            return Ok(());
-        }
+    match catch_unwind(AssertUnwindSafe(|| rec.this.body.process(rec))).unwrap_or_else(|_| panicked(rec)) {
+        Ok(status) => return Some(status),
+        Err(Pause::Pending) => notify::hold_put(rec),
         Err(Pause::Quiet) => {
             rec.pact.set(0);
             notify::release_puts(rec);
-            return Ok(());
         }
-    };
-    rec.flnk.forward(rec);
+    }
+    None
+}
+
+fn finish(rec: &Rec) {
     notify::release_puts(rec);
     if rec.rpro.take() != 0 {
         rec.later(Queue::Once, 0.0, |rec| _ = rec.process());
     }
+    rec.core().calling.set(false);
     rec.putf.set(0);
     rec.pact.set(0);
-    status
 }
 
-/// Processes a record that one of this record's links leads to. A loop ends at a record that is active.
-pub(super) fn target(rec: &Rec, this: &Instance) -> Status {
+/// Passes on to a link's target that a put is being worked for.
+fn hand_over<'a>(rec: &Rec<'a>, this: &'a Instance) -> Rec<'a> {
     // A put that comes back to where it began does not wait for another lap.
     let target = Rec { this, cause: rec.cause.filter(|cause| cause.origin != this.id), ..*rec };
-    let (pact, calling) = (rec.pact.replace(1), rec.core().calling.replace(true));
     if !target.is_active() {
         target.putf.set(rec.putf.get());
     } else if rec.putf.get() != 0 && !this.core.calling.get() {
         target.putf.set(0);
         target.rpro.set(1);
     }
-    let status = with_stack(|| begin(&target));
+    target
+}
+
+/// Processes a record that one of this record's links leads to. A loop ends at a record that is active.
+pub(super) fn target(rec: &Rec, this: &Instance) -> Status {
+    let (pact, calling) = (rec.pact.replace(1), rec.core().calling.replace(true));
+    let status = with_stack(|| begin(hand_over(rec, this)));
     rec.pact.set(pact);
     rec.core().calling.set(calling);
     status
@@ -80,11 +103,11 @@ pub(super) fn with_stack<R>(code: impl FnOnce() -> R) -> R {
 }
 
 #[cold]
-fn trace<'a>(rec: &Rec<'a>) -> Rec<'a> {
+fn trace(rec: &mut Rec) {
     let (state, thread) = (if rec.is_active() { "Active " } else { "" }, std::thread::current());
     let line = format!("{}: dbProcess of {state}'{}'", thread.name().unwrap_or("?"), rec.name.get());
     errlog::STDOUT.post(&[&*errlog::printable(line.as_bytes()), b"\n"].concat());
-    Rec { traced: true, ..*rec }
+    rec.traced = true;
 }
 
 #[cold]

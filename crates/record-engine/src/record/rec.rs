@@ -79,19 +79,13 @@ impl<'a> Rec<'a> {
         Err(error)
     }
 
-    /// An array that is of the right type and fits is shared, and needs no memory.
     pub(super) fn afford_converting(&self, value: &Value, want: Want) -> Status {
-        match (value, want) {
-            (Value::Array(array), Want::Array(kind, most)) if array.kind() != kind || array.len() > most as usize => {
-                self.afford(kind, array.len().min(most as usize))
-            }
-            _ => Ok(()),
-        }
+        self.afford(want.kind(), want.copies(value))
     }
 
     /// Raises an alarm, and returns whether it is the worst of this processing so far.
     pub fn raise(&self, status: Alarm, severity: Severity) -> bool {
-        self.raise_with(status, severity, Str::default())
+        severity > self.nsev.get() && self.raise_with(status, severity, Str::default())
     }
 
     /// As [`Rec::raise`], with a message for AMSG.
@@ -220,7 +214,7 @@ impl<'a> Rec<'a> {
 
     /// Processes the record, unless it is active or disabled.
     pub fn process(&self) -> Status {
-        process::begin(self)
+        process::begin(*self)
     }
 
     /// Processes the record for a change from outside: a client's put, or news on a CP link. Such a change is never
@@ -236,7 +230,7 @@ impl<'a> Rec<'a> {
 
     /// Runs the second half of an asynchronous processing.
     pub fn resume(&self) -> Status {
-        notify::for_held_put(self, |rec| process::run(rec, rec.is_active()))
+        notify::for_held_put(self, |rec| process::run(*rec, rec.is_active()))
     }
 
     /// Ends a processing that will never be resumed, with no forward link.

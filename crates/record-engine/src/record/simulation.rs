@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use super::{Link, Rec, rescan};
-use crate::field::{Scan, Severity};
+use crate::field::{Alarm, Field, Scan, Severity};
 use crate::{fields, menu};
 
 menu!(Simm { NO "NO", YES "YES", RAW "RAW" });
@@ -31,14 +31,21 @@ fields! {
 }
 
 impl Simulation {
+    /// Reads SIML, and returns whether SIMM is set.
+    pub(crate) fn is_on(&self, rec: &Rec) -> bool {
+        let read = || self.siml.try_read(rec, self.simm.want(), &mut |mode| self.simm.store(mode));
+        if !rec.resuming.get() && self.change_mode(rec, read).is_err() && rec.nsev.get() == Severity::NO_ALARM {
+            rec.nsta.set(Alarm::LINK);
+        }
+        self.simm.get() != Simm::NO
+    }
+
     /// Surrounds a change to SIMM, after which SCAN and SSCN may swap.
     pub(crate) fn change_mode<R>(&self, rec: &Rec, change: impl FnOnce() -> R) -> R {
-        if self.sscn.get() == SAME_SCAN {
-            return change();
-        }
-        self.oldsimm.set(self.simm.get());
+        let swaps = self.sscn.get() != SAME_SCAN;
+        swaps.then(|| self.oldsimm.set(self.simm.get()));
         let result = change();
-        if self.simm != self.oldsimm {
+        if swaps && self.simm != self.oldsimm {
             rescan(rec, || rec.scan.swap(&self.sscn));
         }
         result

@@ -162,7 +162,7 @@ impl RecordSupport for ASub {
         rec.stamp();
         if is_fetched && self.val.get() == 0 {
             let linked = self.outputs.used().filter(|output| output.link.is_set());
-            linked.for_each(|output| _ = output.link.put(rec, output.array.load()));
+            linked.for_each(|output| _ = output.link.put(rec, &output.array.load()));
         }
         self.monitor(rec);
         Ok(Ok(()))

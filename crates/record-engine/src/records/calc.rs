@@ -157,7 +157,7 @@ impl Calcout {
     }
 
     fn write(&self, rec: &Rec) -> Result<(), Pause> {
-        Request { link: &self.out, want: self.oval.want() }.write(rec, self.oval.load()).map(|_| ())
+        Request { link: &self.out, want: self.oval.want() }.write(rec, &self.oval.load()).map(|_| ())
     }
 }
 

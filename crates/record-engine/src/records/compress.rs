@@ -127,16 +127,31 @@ impl Compress {
         count > 0
     }
 
-    fn fetch(&self, rec: &Rec) -> Option<Vec<f64>> {
+    /// Reads the samples, and returns whether they gave a result, unless there were none.
+    fn sample(&self, rec: &Rec) -> Option<bool> {
         let count = self.inp.shape().map(|(_, count)| count as i32).filter(|&count| count > 0)?;
         if ![0, count].contains(&self.inpn.replace(count)) {
             self.reset();
         }
-        let Value::Array(samples) = self.inp.get(rec, Want::Array(Type::Double, count as u32)).ok()?? else {
-            return None;
-        };
-        rec.afford(Type::Double, samples.len()).ok()?;
-        samples.to_vec().ok().filter(|samples| !samples.is_empty())
+        let mut has_news = None;
+        _ = self.inp.read(rec, Want::Array(Type::Double, count as u32), &mut |read| {
+            has_news = match read {
+                Value::Array(all) if all.is_empty() || rec.afford(Type::Double, all.len()).is_err() => None,
+                Value::Array(all) => Some(self.compress(&mut all.to_vec()?)),
+                one => Some(self.compress(&mut [one.to()?])),
+            };
+            Ok(())
+        });
+        has_news
+    }
+
+    fn compress(&self, samples: &mut [f64]) -> bool {
+        match (self.alg.get(), samples) {
+            (Algorithm::AVERAGE, samples) => self.average(samples),
+            (Algorithm::CIRCULAR, samples) => self.add(samples.iter().copied()),
+            (_, [sample]) => self.reduce_scalar(*sample),
+            (_, samples) => self.reduce_array(samples),
+        }
     }
 
     /// Averages N arrays, element by element.
@@ -210,18 +225,10 @@ impl RecordSupport for Compress {
     }
 
     fn process(&self, rec: &Rec) -> Processed {
-        let has_news = match (self.fetch(rec), self.alg.get()) {
-            (None, _) => {
-                rec.raise(Alarm::LINK, Severity::INVALID);
-                true
-            }
-            (Some(samples), Algorithm::AVERAGE) => self.average(&samples),
-            (Some(samples), Algorithm::CIRCULAR) => self.add(samples),
-            (Some(samples), _) if samples.len() == 1 => self.reduce_scalar(samples[0]),
-            (Some(mut samples), _) => self.reduce_array(&mut samples),
-        };
-        if !has_news {
-            return Err(Pause::Quiet);
+        match self.sample(rec) {
+            None => _ = rec.raise(Alarm::LINK, Severity::INVALID),
+            Some(false) => return Err(Pause::Quiet),
+            Some(true) => {}
         }
         rec.set_defined(true);
         rec.stamp();

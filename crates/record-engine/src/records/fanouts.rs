@@ -75,7 +75,7 @@ impl RecordSupport for Dfanout {
         _ = sell.read_into(rec, seln);
         self.gauge.check_alarms(rec, self.val.get());
         if self.invalid.allows(rec, &self.val, || ()) && (selm.get(), seln.get()) != (Selm::SPECIFIED, 0) {
-            chosen(&self.links, self.selection.mask(rec, -1, 0)).for_each(|link| _ = link.put(rec, self.val.load()));
+            chosen(&self.links, self.selection.mask(rec, -1, 0)).for_each(|link| _ = link.put(rec, &self.val.load()));
         }
         self.gauge.monitor(rec, &self.val);
         Ok(status.map(|_| ()))

@@ -80,7 +80,7 @@ impl RecordSupport for Printf {
             rec.set_defined(true);
             rec.stamp();
         }
-        let status = Request { link: &self.out, want: val.want() }.write(rec, val.load())?;
+        let status = Request { link: &self.out, want: val.want() }.write(rec, &val.load())?;
         let events = rec.reset_alarms() | Events::CHANGE;
         rec.post(val, events);
         rec.post(len, events);

@@ -52,7 +52,7 @@ impl Seq {
             let before = value.clone();
             _ = source.read_into(rec, value);
             rec.stamp();
-            _ = target.put(rec, value.load());
+            _ = target.put(rec, &value.load());
             rec.post_change(value, &before, Events::CHANGE);
             match remaining & (remaining - 1) {
                 0 => _ = rec.resume(),

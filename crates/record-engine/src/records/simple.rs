@@ -42,9 +42,8 @@ impl RecordSupport for StateRecord {
         rec.set_defined(true);
         rec.stamp();
         let events = rec.reset_alarms() | Events::CHANGE;
-        if self.oval.get() != self.val.get() {
+        if self.oval.follow(&self.val) {
             rec.post(&self.val, events);
-            self.oval.set(self.val.get());
         }
         Ok(Ok(()))
     }

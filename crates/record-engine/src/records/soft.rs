@@ -14,7 +14,7 @@ impl DeviceSupport for AsyncSoft {
     }
 
     fn write(&self, record: &Record, Request { link, want }: &Request, value: Value) -> Status {
-        link.fit(*want, value).filter(|_| !record.is_resuming()).map_or(Ok(()), |value| link.put_notify(record, value))
+        if record.is_resuming() { Ok(()) } else { link.fit(*want, &value, |value| link.put_notify(record, value)) }
     }
 
     fn addressing(&self) -> Addressing {

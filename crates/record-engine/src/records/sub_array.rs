@@ -27,14 +27,20 @@ fields! {
 }
 
 impl SubArray {
-    fn want(&self) -> Want {
-        Want::Array(self.val.kind(), self.indx.get().saturating_add(self.nelm.get()).min(self.malm.get()))
+    fn end(&self) -> u32 {
+        self.indx.get().saturating_add(self.nelm.get()).min(self.malm.get())
+    }
+
+    /// An array that needs no conversion is shared, so it costs nothing to ask for all of it.
+    fn request(&self) -> Request<'_> {
+        let is_shared = self.inp.shape().is_some_and(|(kind, _)| kind == self.val.kind());
+        Request { link: &self.inp, want: Want::Array(self.val.kind(), if is_shared { u32::MAX } else { self.end() }) }
     }
 
     fn take_part(&self, rec: &Rec, whole: &Value) -> Status {
-        let whole = whole.to_array(self.val.kind(), self.malm.get() as usize, db_value::DEFAULT_PRECISION)?;
-        rec.afford(whole.kind(), whole.len().min(self.nelm.get() as usize))?;
-        self.val.set(whole.slice(self.indx.get() as usize, 1, self.nelm.get() as usize));
+        let count = self.end().saturating_sub(self.indx.get()) as usize;
+        rec.afford(self.val.kind(), whole.count().min(count))?;
+        self.val.fill(whole, self.indx.get() as usize, count)?;
         rec.set_defined(true);
         self.count(rec);
         Ok(())
@@ -67,15 +73,16 @@ impl RecordSupport for SubArray {
     }
 
     fn init_record(&self, rec: &Rec) {
-        Request { link: &self.inp, want: self.want() }.init(rec).map(|whole| self.take_part(rec, &whole));
+        self.request().init(rec).map(|whole| self.take_part(rec, &whole));
     }
 
     fn process(&self, rec: &Rec) -> Processed {
         self.nelm.set(self.nelm.get().min(self.malm.get()));
         self.indx.set(self.indx.get().min(self.malm.get() - 1));
-        let status = Request { link: &self.inp, want: self.want() }.read(rec)?.and_then(|whole| {
-            self.take_part(rec, &whole.or_else(|| self.inp.constant(self.want())).unwrap_or_else(|| self.val.load()))
-        });
+        let (request, mut taken) = (self.request(), None);
+        let again = || self.take_part(rec, &request.constant().unwrap_or_else(|| self.val.load()));
+        let read = request.read(rec, &mut |whole| Ok(_ = taken.insert(self.take_part(rec, whole))))?;
+        let status = read.and_then(|()| taken.unwrap_or_else(again));
         rec.stamp();
         rec.set_defined(status.is_ok() && self.nord.get() > 0);
         rec.check_undefined();

@@ -84,9 +84,10 @@ impl Scheduler {
             .map_or_else(|| self.origin.elapsed(), |nanos| Duration::from_nanos(nanos.load(Ordering::Relaxed)))
     }
 
-    pub(crate) fn now(&self) -> Timestamp {
+    /// The simulated time, or else what `real` gives.
+    pub(crate) fn time(&self, real: impl FnOnce() -> Timestamp) -> Timestamp {
         const SIMULATED_START: Duration = Duration::from_secs(1_700_000_000);
-        if self.simulated.is_some() { Timestamp::from_unix(SIMULATED_START + self.uptime()) } else { Timestamp::now() }
+        if self.simulated.is_some() { Timestamp::from_unix(SIMULATED_START + self.uptime()) } else { real() }
     }
 
     pub(super) fn at(&self, queue: Queue, due: Duration, job: Job) -> Timer {

@@ -2,9 +2,9 @@
 
 use db_value::Value;
 
-use crate::field::{Alarm, Field, Lazy, Severity, Want};
+use crate::field::{Alarm, Field, Keep, Lazy, Severity, Want};
 use crate::fields;
-use crate::record::{Error, Link, Pause, Processed, Rec, Request, Simm, Simulation, device};
+use crate::record::{Error, Link, Pause, Processed, Rec, Request, Simm, Simulation, Status};
 
 const NO_MODE: &str = "SIMM is no mode of this record";
 
@@ -76,34 +76,17 @@ impl Io {
         self.simulation.used().is_some_and(|simulation| simulation.simm.get() != Simm::NO)
     }
 
-    /// Finds out whether the record is simulated, and waits out SDLY if it is. `None` says that SIMM makes no sense.
+    /// `None` says that SIMM makes no sense.
+    #[inline]
     fn mode(&self, rec: &Rec, can_be_raw: bool) -> Result<Option<Mode>, Pause> {
-        let device = if can_be_raw && rec.is_raw() { Mode::RawDevice } else { Mode::Device };
-        let Some(simulation @ Simulation { siml, simm, sims, sdly, .. }) = self.simulation.used() else {
-            return Ok(Some(device));
-        };
-        if !rec.resuming.get() {
-            simulation.change_mode(rec, || match siml.try_fetch(rec, simm.want()) {
-                Ok(mode) => mode.into_iter().for_each(|mode| _ = simm.store(&mode)),
-                Err(_) if rec.nsev.get() == Severity::NO_ALARM => rec.nsta.set(Alarm::LINK),
-                Err(_) => {}
-            });
-        }
-        let mode = match simm.get() {
-            Simm::NO => return Ok(Some(device)),
-            Simm::YES => Some(Mode::Simulated),
-            simm => (simm == Simm::RAW && can_be_raw).then_some(Mode::RawSimulated),
-        };
-        let (status, severity) = mode.map_or((Alarm::SOFT, Severity::INVALID), |_| (Alarm::SIMM, sims.get()));
-        rec.raise(status, severity);
-        if mode.is_some() && !rec.resuming.get() && sdly.get() >= 0.0 {
-            Err(rec.resume_after(sdly.get()))
-        } else {
-            Ok(mode)
+        match self.simulation.used().filter(|simulation| simulation.is_on(rec)) {
+            Some(simulation) => simulate(rec, simulation, can_be_raw),
+            None => Ok(Some(if can_be_raw && rec.is_raw() { Mode::RawDevice } else { Mode::Device })),
         }
     }
 
     /// Reads into `val` or `rval`. A simulated value passes through `sval`, if the record has one.
+    #[inline(always)]
     pub fn read(
         &self,
         rec: &Rec,
@@ -114,18 +97,22 @@ impl Io {
         let Some(mode) = self.mode(rec, rval.is_some())? else { return Ok(Err(Error::other(NO_MODE))) };
         let rval = rval.filter(|_| mode.is_raw());
         let want = rval.map_or_else(|| val.want(), Field::want);
-        let read = match (mode, sval) {
-            (Mode::Device | Mode::RawDevice, _) => Request { link: &self.link, want }.read(rec)?,
-            (_, Some(sval)) => self.simulation.siol.read_into(rec, sval).map(|_| Some(sval.load())),
-            (_, None) => self.simulation.siol.get(rec, want),
+        let mut got = if mode.is_raw() { Got::Raw } else { Got::Nothing };
+        let keep = &mut |value: &Value| match rval {
+            Some(rval) => rval.store(value),
+            None => val.store(value).map(|()| got = Got::Value),
         };
-        let stored = match (read, rval) {
-            (Err(error), _) => return Ok(Err(error)),
-            (Ok(value), Some(rval)) => value.map_or(Ok(()), |value| rval.store(&value)).map(|()| Got::Raw),
-            (Ok(Some(value)), None) => val.store(&value).map(|()| Got::Value),
-            (Ok(None), None) => Ok(Got::Nothing),
+        let status = match mode {
+            Mode::Device | Mode::RawDevice => Request { link: &self.link, want }.read(rec, keep)?,
+            _ => self.read_simulated(rec, want, sval, keep),
         };
-        Ok(stored.map_err(Error::from).inspect_err(|error| device::blame(rec, Alarm::READ, error)))
+        Ok(status.map(|()| got))
+    }
+
+    fn read_simulated(&self, rec: &Rec, want: Want, sval: Option<&dyn Field>, keep: Keep) -> Status {
+        let Some(sval) = sval else { return self.simulation.siol.read(rec, want, keep) };
+        self.simulation.siol.read_into(rec, sval)?;
+        Ok(keep(&sval.load())?)
     }
 
     /// Writes `val`.
@@ -144,9 +131,9 @@ impl Io {
         let Some(mode) = self.mode(rec, can_be_raw)? else { return Ok(Err(Error::other(NO_MODE))) };
         let Some(value) = value(mode) else { return Ok(Ok(())) };
         if matches!(mode, Mode::Device | Mode::RawDevice) {
-            return Request { link: &self.link, want }.write(rec, value);
+            return Request { link: &self.link, want }.write(rec, &value);
         }
-        Ok(self.simulation.siol.fit(want, value).map_or(Ok(()), |value| self.simulation.siol.put(rec, value)))
+        Ok(self.simulation.siol.fit(want, &value, |value| self.simulation.siol.put(rec, value)))
     }
 
     /// Stamps the record, after its read.
@@ -165,4 +152,18 @@ impl Io {
             self.stamp_output(rec);
         }
     }
+}
+
+/// Raises the alarm of a simulated record, and waits out SDLY.
+fn simulate(
+    rec: &Rec,
+    Simulation { simm, sims, sdly, .. }: &Simulation,
+    can_be_raw: bool,
+) -> Result<Option<Mode>, Pause> {
+    let raw = (simm.get() == Simm::RAW && can_be_raw).then_some(Mode::RawSimulated);
+    let mode = if simm.get() == Simm::YES { Some(Mode::Simulated) } else { raw };
+    let (status, severity) = mode.map_or((Alarm::SOFT, Severity::INVALID), |_| (Alarm::SIMM, sims.get()));
+    rec.raise(status, severity);
+    let waits = mode.is_some() && !rec.resuming.get() && sdly.get() >= 0.0;
+    if waits { Err(rec.resume_after(sdly.get())) } else { Ok(mode) }
 }

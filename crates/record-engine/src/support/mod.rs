@@ -27,7 +27,7 @@ pub use states::*;
 pub use strings::*;
 
 pub use crate::field::{
-    Alarm, ArrayField, Bank, Class, Field, FieldDef, FieldRef, Ftype, HEX, LETTERS, Lazy, Linr, LongText, Post,
+    Alarm, ArrayField, Bank, Class, Field, FieldDef, FieldRef, Ftype, HEX, Keep, LETTERS, Lazy, Linr, LongText, Post,
     Priority, Private, Selm, Severity, State, Storage, Text, Want, YesNo, flag, peek,
 };
 pub use crate::record::{

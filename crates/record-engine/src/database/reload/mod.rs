@@ -18,7 +18,7 @@ use super::links::{self, Change};
 use super::names::Name;
 use super::{Database, startup};
 use crate::field::{FieldDef, Pini};
-use crate::record::{Process, Queue, Rec, RecordId, Route, notify};
+use crate::record::{Error, Process, Queue, Rec, RecordId, Route, notify};
 
 pub(super) fn compare(db: &Database, fresh: &Database) -> Changes {
     let [before, after] = [db, fresh].map(|db| db.loading.lock().fingerprints.by_record());
@@ -112,7 +112,7 @@ fn show_lost_link(rec: &Rec, def: &'static FieldDef) {
         _ = rec.process_change();
         return;
     }
-    rec.this.link(def).inspect(|link| link.raise(rec));
+    rec.this.link(def).map(|link| link.raise(rec, Error::Disconnected));
     if !rec.is_active() {
         rec.post_value(rec.reset_alarms() & Events::ALARM);
     }

@@ -98,26 +98,29 @@ impl CaLink {
         self.cache.latest.lock().sample.as_ref().map(|sample| sample.time)
     }
 
-    pub(crate) fn get(&self, kind: Type) -> Result<Sample, Error> {
+    /// The latest update, and the channel's type. An enumeration that is wanted as text gives its label.
+    pub(crate) fn get(&self, wanted: Type) -> Result<(Sample, Type), Error> {
         let mut latest = self.cache.latest.lock();
         let sample = latest.sample.clone().filter(|_| latest.can_read).ok_or(Error::Disconnected)?;
-        if kind != Type::String || !matches!(latest.shape, Some((Type::Enum, _))) {
-            return Ok(sample);
+        let kind = latest.shape.map_or(wanted, |(kind, _)| kind);
+        if (wanted, kind) != (Type::String, Type::Enum) {
+            return Ok((sample, kind));
         }
         let (text, is_asked) = (latest.text.clone(), std::mem::replace(&mut latest.wants_text, true));
         drop(latest);
         self.channel.iter().filter(|_| !is_asked).for_each(|channel| channel.want_text());
-        Ok(Sample { value: text.ok_or(Error::Disconnected)?.into(), ..sample })
+        Ok((Sample { value: text.ok_or(Error::Disconnected)?.into(), ..sample }, kind))
     }
 
     /// `done` is asked for what is to hear of the completion, once it is sure that the put goes out.
-    pub(super) fn put(&self, rec: &Rec, value: Value, done: impl FnOnce() -> Option<Done>) -> Result<(), Error> {
+    pub(super) fn put(&self, rec: &Rec, value: &Value, done: impl FnOnce() -> Option<Done>) -> Result<(), Error> {
         let latest = self.cache.latest.lock();
         let (kind, count) = latest.shape.filter(|_| latest.can_write).ok_or(Error::Disconnected)?;
         drop(latest);
         let want = if count == 1 && value.count() == 1 { Want::One(kind) } else { Want::Array(kind, count as u32) };
-        rec.afford_converting(&value, want)?;
-        let value = if kind == Type::Enum && matches!(value, Value::String(_)) { value } else { want.convert(value)? };
+        rec.afford_converting(value, want)?;
+        let is_label = kind == Type::Enum && matches!(value, Value::String(_));
+        let value = if is_label { value.clone() } else { want.convert(value)? };
         self.channel.as_deref().map(|channel| channel.put(value, done()));
         Ok(())
     }

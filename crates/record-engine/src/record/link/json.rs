@@ -6,9 +6,9 @@ use std::sync::atomic::Ordering;
 use calc_expr::{INPUTS, Program};
 use db_value::{Array, DEFAULT_PRECISION, MAX_STRING, Properties, Str, Type, Value, parse_integer, whole};
 
-use crate::field::{Alarm, FieldDef, Severity, Want, flag};
+use crate::field::{Alarm, Field, FieldDef, Keep, Severity, Want, flag};
 use crate::record::json::{Json, unknown};
-use crate::record::{Definitions, Error, Rec, Status};
+use crate::record::{Definitions, Error, Rec, Status, convert};
 
 pub(crate) enum JsonLink {
     Const(Value),
@@ -50,12 +50,12 @@ fn value_of(json: &Json) -> Result<Value, Error> {
 fn convert_constant(value: Value, want: Want) -> Option<Value> {
     match (want, &value) {
         (Want::Text(_), _) if !value.is_text() => None,
-        (Want::Array(Type::Char, count), Value::String(text)) => want.convert(Value::chars(text, count as usize)).ok(),
+        (Want::Array(Type::Char, count), Value::String(text)) => want.convert(&Value::chars(text, count as usize)).ok(),
         (Want::Array(Type::String, count), Value::Array(array)) => {
             let cut = |text: Value| Some(text.to_str(DEFAULT_PRECISION).ok()?.truncated(MAX_STRING));
             Some(Array::from(array.iter().take(count as usize).map(cut).collect::<Option<Vec<_>>>()?).into())
         }
-        _ => want.convert(value).ok(),
+        _ => want.convert(&value).ok(),
     }
 }
 
@@ -65,7 +65,7 @@ pub(super) fn plain_constant(text: &Str, want: Want) -> Option<Value> {
         Want::One(kind) if !text.starts_with(b"[") => {
             // A file is in C's notation even where puts are decimal only.
             let integer = whole(parse_integer(text)).ok().filter(|_| !kind.is_real() && kind != Type::String);
-            want.convert(integer.map_or_else(|| text.clone().into(), |number| number.to_string().as_str().into())).ok()
+            want.convert(&integer.map_or_else(|| text.clone().into(), |number| number.to_string().as_str().into())).ok()
         }
         Want::Text(_) if !text.starts_with(b"[") => Some(Str::default().into()),
         _ => {
@@ -114,14 +114,16 @@ impl JsonLink {
         if let Self::Calc(calc) = self { Some(calc.properties.clone()) } else { None }
     }
 
-    pub(super) fn get(&self, rec: &Rec) -> Result<Option<Value>, Error> {
-        Ok(match self {
-            Self::Const(_) => None,
-            Self::Calc(calc) => Some(calc.run(rec).into()),
+    #[inline(never)]
+    pub(super) fn read(&self, rec: &Rec, want: Want, keep: Keep) -> Status {
+        let value = match self {
+            Self::Const(_) => return Ok(()),
+            Self::Calc(calc) => calc.run(rec).into(),
             Self::State { name, is_inverted } => {
-                Some(i16::from(rec.definitions().create_state(name).load(Ordering::Relaxed) != *is_inverted).into())
+                i16::from(rec.definitions().create_state(name).load(Ordering::Relaxed) != *is_inverted).into()
             }
-        })
+        };
+        convert::take(rec, want, Type::Double, &value, keep)
     }
 
     pub(super) fn put(&self, rec: &Rec, value: &Value) -> Status {
@@ -179,9 +181,7 @@ impl Calc {
 
     fn run(&self, rec: &Rec) -> f64 {
         for (arg, input) in self.args.iter().zip(&self.inputs) {
-            if let Ok(Some(value)) = arg.get(rec) {
-                input.set(value.to().unwrap_or_default());
-            }
+            _ = arg.read(rec, input.want(), &mut |value| input.store(value));
         }
         let run = |program: &Option<Program>| program.as_ref().map(|program| program.run(&self.inputs, self.val.get()));
         self.val.set(run(&self.expr).unwrap_or(self.val.get()));

@@ -9,8 +9,8 @@ use std::cell::{OnceCell, Ref, RefCell};
 
 use db_value::{ConvertError, Properties, Str, Type, Value};
 
-use super::{Error, Queue, Rec, Record, RecordId, Status, notify};
-use crate::field::{Alarm, Class, Field, FieldDef, Severity, Want};
+use super::{Error, Instance, Queue, Rec, Record, RecordId, Status, notify, process};
+use crate::field::{Alarm, Class, Field, FieldDef, Keep, Severity, Want};
 pub(crate) use ca::{CaLink, Reaction};
 pub use ca::{LinkListener, LinkProvider, RemoteChannel};
 pub(crate) use target::{Process, Pv, Route, Target};
@@ -107,37 +107,46 @@ impl Link {
     }
 
     /// Reads through the link. A constant gives nothing, and a failure raises the LINK alarm.
-    pub fn get(&self, rec: &Rec, want: Want) -> Result<Option<Value>, Error> {
-        Ok(self.fetch(rec, want)?.map(|value| want.convert(value)).transpose()?)
+    pub fn read(&self, rec: &Rec, want: Want, keep: Keep) -> Status {
+        self.try_read(rec, want, keep).map_err(|error| self.raise(rec, error))
     }
 
-    /// As [`Link::get`] into a field. Returns whether there was anything to read.
+    /// As [`Link::read`], into a field. Returns whether there was anything to read.
+    #[inline]
     pub fn read_into(&self, rec: &Rec, field: &(impl Field + ?Sized)) -> Result<bool, Error> {
-        Ok(self.is_set() && self.fetch(rec, field.want())?.map(|value| field.store(&value)).transpose()?.is_some())
+        let mut is_read = false;
+        if self.is_set() {
+            self.read(rec, field.want(), &mut |value| field.store(value).map(|()| is_read = true))?;
+        }
+        Ok(is_read)
     }
 
-    /// As [`Link::get`], but a number may have yet to be cast.
-    pub(super) fn fetch(&self, rec: &Rec, want: Want) -> Result<Option<Value>, Error> {
-        self.try_fetch(rec, want).inspect_err(|_| self.raise(rec))
+    /// As [`Link::read`], for the value itself.
+    pub fn get(&self, rec: &Rec, want: Want) -> Result<Option<Value>, Error> {
+        let mut got = None;
+        self.read(rec, want, &mut |value| want.convert(value).map(|value| got = Some(value))).map(|()| got)
     }
 
-    /// As `fetch`, but a failure raises no alarm.
-    pub(crate) fn try_fetch(&self, rec: &Rec, want: Want) -> Result<Option<Value>, Error> {
-        self.target().map_or(Ok(None), |target| target.get(rec, want))
+    /// As `read`, but a failure raises no alarm.
+    #[inline(always)]
+    pub(crate) fn try_read(&self, rec: &Rec, want: Want, keep: Keep) -> Status {
+        let Some(target) = self.target() else { return Ok(()) };
+        target.get(rec, want, keep)
     }
 
     /// Writes through the link. A failure raises the LINK alarm.
-    pub fn put(&self, rec: &Rec, value: Value) -> Status {
-        self.target().map_or(Ok(()), |target| target.put(rec, value).inspect_err(|_| self.raise(rec)))
+    pub fn put(&self, rec: &Rec, value: &Value) -> Status {
+        let Some(target) = self.target() else { return Ok(()) };
+        target.put(rec, value).map_err(|error| self.raise(rec, error))
     }
 
     /// As [`Link::put`], but the record stays active until the put is complete, and is then resumed.
     /// Only a CA link can tell when that is.
-    pub fn put_notify(&self, record: &Record, value: Value) -> Status {
+    pub fn put_notify(&self, record: &Record, value: &Value) -> Status {
         let done = || Some(record.defer()).map(|completion| Box::new(|_| completion.resume()) as ca::Done);
         match self.target().as_deref() {
             Some(Target::Pv(Pv { route: Route::Ca { link, .. }, .. })) => {
-                link.put(&record.0, value, done).inspect_err(|_| self.raise(&record.0))
+                link.put(&record.0, value, done).map_err(|error| self.raise(&record.0, error))
             }
             _ => self.put(&record.0, value),
         }
@@ -161,37 +170,34 @@ impl Link {
             return Ok(None);
         }
         let target = rec.neighbour(address.record, &Default::default())?;
-        let Ok(Ok(value)) = address.get(&target, want.kind()).map(|value| want.convert(value)) else {
+        let mut got = None;
+        if address.get(&target, rec, want, &mut |value| Ok(_ = got.insert(value.clone()))).is_ok() {
+            pv.pass_alarm(rec, target.stat.get(), target.sevr.get(), Str::default);
+            rec.wants_device_time().then(|| rec.time.set(target.time.get()));
+        } else {
             rec.raise(Alarm::READ, Severity::INVALID);
-            return Ok(None);
-        };
-        pv.pass_alarm(rec, target.stat.get(), target.sevr.get(), Str::default);
-        rec.wants_device_time().then(|| rec.time.set(target.time.get()));
-        Ok(Some(value))
+        }
+        Ok(got)
     }
 
-    /// Makes a long string fit the other end: all of it for an array of characters, else its start.
-    /// It has nowhere to go until the link connects.
-    pub fn fit(&self, want: Want, value: Value) -> Option<Value> {
-        Some(match (want, value) {
-            (Want::Text(_), Value::String(text)) if self.shape()?.0.is_char() => Value::chars(&text, usize::MAX),
-            (Want::Text(_), Value::String(text)) => text.truncated(db_value::MAX_STRING).into(),
-            (_, value) => value,
-        })
-    }
-
-    /// Memory is slower than processing, so the next record of a chain is fetched while this one works.
-    pub(crate) fn prefetch(&self, rec: &Rec) {
-        self.pv(|pv| {
-            if let Route::Local { slot, .. } = &pv.route {
-                rec.set.prefetch(slot)
-            }
-        });
+    /// Has `put` write a value, or as much of a long string as the other end takes. That needs a connection.
+    #[inline]
+    pub fn fit(&self, want: Want, value: &Value, put: impl FnOnce(&Value) -> Status) -> Status {
+        let (Want::Text(_), Value::String(text)) = (want, value) else { return put(value) };
+        match self.shape() {
+            Some((kind, _)) if kind.is_char() => put(&Value::chars(text, usize::MAX)),
+            Some(_) => put(&text.clone().truncated(db_value::MAX_STRING).into()),
+            None => Ok(()),
+        }
     }
 
     /// Processes the target of a forward link, if it is passive.
     pub fn forward(&self, rec: &Rec) {
-        self.pv(|pv| pv.forward(rec));
+        self.next(rec).map(|next| process::target(rec, next));
+    }
+
+    pub(super) fn next<'a>(&self, rec: &Rec<'a>) -> Option<&'a Instance> {
+        self.pv(|pv| pv.next(rec))?
     }
 
     /// Gives the record the time stamp of the other end, and perhaps its tag.
@@ -209,9 +215,10 @@ impl Link {
     }
 
     #[cold]
-    pub(crate) fn raise(&self, rec: &Rec) {
+    pub(crate) fn raise(&self, rec: &Rec, error: Error) -> Error {
         if let Some(def) = self.def().filter(|_| rec.nsev.get() < Severity::INVALID) {
             rec.raise_with(Alarm::LINK, Severity::INVALID, format!("field {}", def.name).as_str());
         }
+        error
     }
 }

@@ -6,8 +6,8 @@ use db_value::{Properties, Str, Timestamp, Type, Value, parse_double, whole};
 
 use super::CaLink;
 use super::json::{self, JsonLink};
-use crate::field::{Alarm, FieldDef, Scan, Severity, Want, flag};
-use crate::record::{Address, Error, Rec, RecordId, Status, convert, process};
+use crate::field::{Alarm, FieldDef, Keep, Severity, Want, flag};
+use crate::record::{Address, Error, Instance, Rec, RecordId, Status, convert, process};
 
 pub(crate) enum Target {
     /// A number, an array or nothing, as it was written.
@@ -117,32 +117,21 @@ impl Target {
         }
     }
 
-    pub(super) fn get(&self, rec: &Rec, want: Want) -> Result<Option<Value>, Error> {
-        match (self, want) {
-            (Self::Pv(pv), Want::One(_) | Want::Array(..)) => pv.get(rec, want).map(Some),
-            (Self::Constant(_) | Self::Address(_), _) => Ok(None),
-            (_, Want::Text(size)) => self.get_text(rec, size),
-            (Self::Json(_, link), _) => Ok(link.get(rec)?.map(|value| want.convert(value)).transpose()?),
+    #[inline(always)]
+    pub(super) fn get(&self, rec: &Rec, want: Want, keep: Keep) -> Status {
+        match self {
+            Self::Pv(pv @ Pv { route: Route::Local { address, slot }, .. }) => pv.get(rec, address, slot, want, keep),
+            Self::Constant(_) | Self::Address(_) => Ok(()),
+            Self::Pv(pv) => pv.get_remote(rec, want, keep),
+            Self::Json(_, link) => link.read(rec, want, keep),
         }
     }
 
-    /// As in Base, a long string from a link that is not connected is no error.
-    fn get_text(&self, rec: &Rec, size: u32) -> Result<Option<Value>, Error> {
-        let Some((kind, _)) = self.shape() else { return Ok(None) };
-        let text =
-            match self.get(rec, if kind.is_char() { Want::Array(kind, size) } else { Want::One(Type::String) })? {
-                Some(Value::String(text)) => text,
-                Some(characters) => characters.chars_to_str()?,
-                None => return Ok(None),
-            };
-        Ok(Some(text.truncated(size as usize - 1).into()))
-    }
-
-    pub(crate) fn put(&self, rec: &Rec, value: Value) -> Status {
+    pub(crate) fn put(&self, rec: &Rec, value: &Value) -> Status {
         match self {
             Self::Constant(_) | Self::Address(_) => Ok(()),
             Self::Pv(pv) => pv.put(rec, value),
-            Self::Json(_, link) => link.put(rec, &value),
+            Self::Json(_, link) => link.put(rec, value),
         }
     }
 
@@ -185,6 +174,7 @@ impl Pv {
     }
 
     /// Passes an alarm on to `rec`, as MS, MSI or MSS says.
+    #[inline]
     pub(crate) fn pass_alarm(&self, rec: &Rec, status: Alarm, severity: Severity, message: impl FnOnce() -> Str) {
         match self.inherit {
             Inherit::NMS => {}
@@ -194,36 +184,41 @@ impl Pv {
         }
     }
 
-    fn get(&self, rec: &Rec, want: Want) -> Result<Value, Error> {
-        let Route::Local { address, slot } = &self.route else { return self.get_remote(rec, want) };
+    #[inline(always)]
+    fn get(&self, rec: &Rec, address: &Address, slot: &Cell<u32>, want: Want, keep: Keep) -> Status {
         let target = rec.neighbour(address.record, slot)?;
         if self.process == Process::PP && target.is_passive() {
             process::target(rec, target.this)?;
         }
-        let value = take(rec, want, address.get(&target, want.kind())?)?;
-        if self.inherit != Inherit::NMS && target.this.id != rec.this.id {
+        address.get(&target, rec, want, keep)?;
+        if target.sevr.get() > rec.nsev.get() && target.this.id != rec.this.id {
             let message = || target.core().extra.used().map(|extra| extra.amsg.get()).unwrap_or_default();
             self.pass_alarm(rec, target.stat.get(), target.sevr.get(), message);
         }
-        Ok(value)
+        Ok(())
     }
 
-    fn get_remote(&self, rec: &Rec, want: Want) -> Result<Value, Error> {
-        let Route::Ca { link, .. } = &self.route else { return Err(Error::Disconnected) };
-        let sample = link.get(want.kind())?;
-        let value = take(rec, want, sample.value)?;
+    #[inline(never)]
+    fn get_remote(&self, rec: &Rec, want: Want, keep: Keep) -> Status {
+        let link = match &self.route {
+            Route::Ca { link, .. } if !matches!(want, Want::Text(_)) || link.shape().is_some() => link,
+            // As in Base, a long string from a link that is not connected is no error.
+            _ => return if let Want::Text(_) = want { Ok(()) } else { Err(Error::Disconnected) },
+        };
+        let (sample, kind) = link.get(want.kind())?;
+        convert::take(rec, want, kind, &sample.value, keep)?;
         // Channel Access carries no alarm message, and this is how Base shows the lack of one.
         self.pass_alarm(rec, Alarm(sample.status), Severity(sample.severity), || "(null)".into());
-        Ok(value)
+        Ok(())
     }
 
-    fn put(&self, rec: &Rec, value: Value) -> Status {
+    fn put(&self, rec: &Rec, value: &Value) -> Status {
         let (address, target) = match &self.route {
             Route::Local { address, slot } => (address, rec.neighbour(address.record, slot)?),
             Route::Ca { link, .. } => return link.put(rec, value, || None),
             _ => return Err(Error::Disconnected),
         };
-        let stored = address.put(&target, &value);
+        let stored = address.put(&target, value);
         let message = || rec.core().extra.used().map(|extra| extra.namsg.get()).unwrap_or_default();
         self.pass_alarm(&target, rec.nsta.get(), rec.nsev.get(), message);
         stored?;
@@ -231,17 +226,17 @@ impl Pv {
         if processes { process::target(rec, target.this) } else { Ok(()) }
     }
 
-    pub(super) fn forward(&self, rec: &Rec) {
+    /// The passive record that a forward link leads to. One in another IOC is asked to process, and is not waited for.
+    pub(super) fn next<'a>(&self, rec: &Rec<'a>) -> Option<&'a Instance> {
         match &self.route {
             Route::Local { address, slot } => {
-                let target = rec.set.member(address.record, slot);
-                target
-                    .filter(|next| next.core.common.scan.get() == Scan::PASSIVE)
-                    .map(|next| process::target(rec, next));
+                rec.set.prefetch_after(slot);
+                rec.neighbour(address.record, slot).ok().filter(Rec::is_passive)
             }
-            Route::Ca { link, .. } if self.name.ends_with(b".PROC") => _ = link.put(rec, 1.into(), || None),
-            _ => {}
+            Route::Ca { link, .. } if self.name.ends_with(b".PROC") => link.put(rec, &1.into(), || None).ok().and(None),
+            _ => None,
         }
+        .map(|next| next.this)
     }
 
     pub(super) fn time(&self, rec: &Rec) -> Option<(Timestamp, Option<u64>)> {
@@ -254,13 +249,4 @@ impl Pv {
             _ => None,
         }
     }
-}
-
-/// Converts what a link has read. A number that is wanted as a number is left for its field to cast.
-fn take(rec: &Rec, want: Want, value: Value) -> Result<Value, Error> {
-    if matches!((want, &value), (Want::One(kind), Value::Int(_) | Value::Double(_)) if kind != Type::String) {
-        return Ok(value);
-    }
-    rec.afford_converting(&value, want)?;
-    Ok(want.convert(value)?)
 }

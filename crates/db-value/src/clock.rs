@@ -1,0 +1,40 @@
+//! The wall clock, for records that process in a row. Asking the system takes as long as a simple record does.
+
+use std::cell::Cell;
+
+use crate::Timestamp;
+
+/// How long a reading is good for, in ticks of the processor's counter: about a microsecond.
+const GOOD_FOR: u64 = 3000;
+
+thread_local! {
+    /// The tick at which this thread last read the clock, and the time that it last gave.
+    static LAST: Cell<(u64, Timestamp)> = const { Cell::new((0, Timestamp { seconds: 0, nanos: 0 })) };
+}
+
+/// The time, at most about a microsecond old. Each is later than this thread's last, unless the clock is set back.
+#[inline]
+pub fn recent_time() -> Timestamp {
+    let ((read_at, last), tick) = (LAST.get(), tick());
+    let reading = match tick {
+        Some(tick) if tick.wrapping_sub(read_at) < GOOD_FOR && last.nanos < 999_999_999 => {
+            (read_at, Timestamp { nanos: last.nanos + 1, ..last })
+        }
+        _ => (tick.unwrap_or_default(), Timestamp::now()),
+    };
+    LAST.set(reading);
+    reading.1
+}
+
+/// Makes the next [`recent_time`] later than any that another thread has been given so far.
+#[inline]
+pub fn expire_recent_time() {
+    LAST.set(Default::default());
+}
+
+fn tick() -> Option<u64> {
+    #[cfg(target_arch = "x86_64")]
+    return Some(safe_arch::read_timestamp_counter());
+    #[cfg(not(target_arch = "x86_64"))]
+    None
+}
