@@ -1,7 +1,8 @@
 //! Payloads to bytes.
 
 use db_value::{
-    Array, DEFAULT_PRECISION, Elements, Number, Numeric, Properties, Sample, Str, Type, Value, prefetch, with_elements,
+    Array, DEFAULT_PRECISION, Elements, MAX_STRING, Number, Numeric, Properties, Sample, Str, Type, Value, prefetch,
+    with_elements,
 };
 
 use crate::dbr::{ALL, LABEL_SIZE, MAX_LABELS, STRING_SIZE, UNITS_SIZE};
@@ -24,8 +25,8 @@ macro_rules! with_element {
 }
 pub(crate) use with_element;
 
-/// Payloads up to this size are cleared with a few stores, in place of a call.
-const TINY: usize = 112;
+/// The processor does not read ahead past the end of a page by itself.
+const PAGE: usize = 4096;
 
 /// Appends a successful reply or update that holds one number. It asks for properties only if its type has them.
 pub type NumberWriter = fn(ReplyTo, Numeric, &Sample, &dyn Fn() -> Properties, &mut Vec<u8>);
@@ -35,12 +36,22 @@ pub type NumberWriter = fn(ReplyTo, Numeric, &Sample, &dyn Fn() -> Properties, &
 #[repr(C)]
 pub struct ReplyTo(pub Command, pub u32);
 
+/// Makes a table of a function's copies for each type, in which every size and offset is a constant.
+macro_rules! for_each_type {
+    ($function:ident) => {
+        for_each_type!($function, 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26 27 28 29 30 31
+            32 33 34 35 36 37 38)
+    };
+    ($function:ident, $($code:literal)*) => { [$($function::<$code>),*] };
+}
+
+type Encoder = fn(&Header, &Sample, &dyn Fn() -> Metadata, &mut Vec<u8>) -> Option<Tail>;
+
 impl Dbr {
     /// Appends a message with `header.count` elements, cutting the value or filling it up with zeros.
     ///
-    /// The value should have been through [`Dbr::convert`]: an element that does not convert is sent as zero. An array
-    /// of numbers need not, and then becomes text piece by piece, with the precision in the reading's properties.
-    #[inline]
+    /// Text should have been through [`Dbr::convert`]: an element that does not convert is sent as zero. Numbers need
+    /// not, and become text with the precision in the reading's properties.
     pub fn write(self, header: &Header, reading: &Reading, out: &mut Vec<u8>) {
         if let Some(mut tail) = self.start(header, reading, out) {
             tail.write(usize::MAX, out);
@@ -48,85 +59,57 @@ impl Dbr {
     }
 
     /// As [`Dbr::write`], but leaves the elements of an array to a [`Tail`], which can be written in pieces.
-    #[inline]
     pub fn start(self, header: &Header, reading: &Reading, out: &mut Vec<u8>) -> Option<Tail> {
-        let (size, offset) = (self.size(header.count), usize::from(self.value_offset));
-        header.write_head(size, out);
-        let value = &reading.sample.value;
-        if header.count == 1 && !matches!(value, Value::Array(_)) {
-            let payload = zeros(size, out);
-            self.put_metadata(reading, payload);
-            self.put_scalar(value, &mut payload[offset..]);
-            return None;
-        }
-        self.put_metadata(reading, zeros(offset, out));
-        let array = match value {
-            Value::Array(array) => Some(array.clone()),
-            scalar => scalar.to_array(self.kind(), 1, 0).ok(),
-        };
-        let end = array.as_ref().map_or(0, Array::len).min(header.count as usize);
-        let precision = if let Metadata::Properties(shown) = &reading.metadata { shown.precision } else { None };
-        Some(Tail {
-            dbr: self,
-            array,
-            precision: precision.unwrap_or(DEFAULT_PRECISION),
-            next: 0,
-            end,
-            bytes_left: size - offset,
-        })
+        self.encode(header, &reading.sample, &|| reading.metadata.clone(), out)
     }
 
-    /// The short way to write one number, which most messages are. Strings and labels have none.
+    /// As [`Dbr::start`], from parts that are only lent. `metadata` is called only if it is needed.
     #[inline]
+    pub fn encode(
+        self,
+        header: &Header,
+        sample: &Sample,
+        metadata: &dyn Fn() -> Metadata,
+        out: &mut Vec<u8>,
+    ) -> Option<Tail> {
+        static ENCODERS: [Encoder; 39] = for_each_type!(encode);
+        ENCODERS[usize::from(self.code())](header, sample, metadata, out)
+    }
+
+    /// [`Dbr::encode`] for one number, if this type is of numbers and has no labels.
     pub fn number_writer(self) -> Option<NumberWriter> {
-        // Each type gets a copy of the writer in which every offset is a constant.
-        macro_rules! writers {
-            ($($code:literal)*) => {{
-                let mut all = [None; 35];
-                $(all[$code] = Some(write_number::<$code> as NumberWriter);)*
-                all
-            }};
-        }
-        static WRITERS: [Option<NumberWriter>; 35] =
-            writers!(1 2 3 4 5 6 8 9 10 11 12 13 15 16 17 18 19 20 22 23 25 26 27 29 30 32 33 34);
-        *WRITERS.get(usize::from(self.code()))?
-    }
-
-    #[inline]
-    fn put_scalar(self, value: &Value, to: &mut [u8]) {
-        match (self.kind(), value) {
-            (Type::String, Value::String(text)) => put_text(text, &mut to[..STRING_SIZE]),
-            (Type::Float, Value::Float(number)) => put(number.to_be_bytes(), 0, to),
-            _ => with_element!(self, T => put(value.to::<T>().unwrap_or_default().to_be_bytes(), 0, to), String => {}),
-        }
+        static WRITERS: [NumberWriter; 39] = for_each_type!(write_number);
+        let has_labels = self.kind() == Type::Enum && matches!(self.family(), Family::Gr | Family::Ctrl);
+        (self.kind() != Type::String && !has_labels && self.code() < 35).then(|| WRITERS[usize::from(self.code())])
     }
 
     #[inline(always)]
-    fn put_alarm_and_time(self, sample: &Sample, to: &mut [u8]) {
+    fn put_metadata(self, sample: &Sample, metadata: &dyn Fn() -> Metadata, to: &mut [u8]) {
         if self.value_offset > 0 {
             put(sample.status.to_be_bytes(), 0, to);
             put(sample.severity.to_be_bytes(), 2, to);
         }
-        if self.family() == Family::Time {
-            put(sample.time.seconds.to_be_bytes(), 4, to);
-            put(sample.time.nanos.to_be_bytes(), 8, to);
-        }
-    }
-
-    fn put_metadata(self, Reading { sample, metadata }: &Reading, to: &mut [u8]) {
-        self.put_alarm_and_time(sample, to);
-        match (self.family(), self.kind(), metadata) {
-            (Family::Stsack, _, Metadata::Acknowledgement(ackt, acks)) => {
+        match (self.family(), self.kind()) {
+            (Family::Time, _) => {
+                put(sample.time.seconds.to_be_bytes(), 4, to);
+                put(sample.time.nanos.to_be_bytes(), 8, to);
+            }
+            (Family::Stsack, _) => {
+                let Metadata::Acknowledgement(ackt, acks) = metadata() else { return };
                 put(ackt.to_be_bytes(), 4, to);
                 put(acks.to_be_bytes(), 6, to);
             }
-            (Family::Gr | Family::Ctrl, Type::Enum, Metadata::Labels(labels)) => {
+            (_, Type::String) => {}
+            (Family::Gr | Family::Ctrl, Type::Enum) => {
+                let Metadata::Labels(labels) = metadata() else { return };
                 put((labels.len().min(MAX_LABELS) as u16).to_be_bytes(), 4, to);
                 let places = to[6..].chunks_exact_mut(LABEL_SIZE).take(MAX_LABELS);
-                places.zip(labels).for_each(|(place, label)| put_text(label, place));
+                places.zip(&labels).for_each(|(place, label)| put_text(label, place));
             }
-            (_, Type::String | Type::Enum, _) => {}
-            (Family::Gr | Family::Ctrl, _, Metadata::Properties(properties)) => self.put_properties(properties, to),
+            (Family::Gr | Family::Ctrl, _) => {
+                let Metadata::Properties(properties) = &metadata() else { return };
+                self.put_properties(properties, to);
+            }
             _ => {}
         }
     }
@@ -155,6 +138,63 @@ impl Dbr {
     }
 }
 
+fn encode<const CODE: usize>(
+    header: &Header,
+    sample: &Sample,
+    metadata: &dyn Fn() -> Metadata,
+    out: &mut Vec<u8>,
+) -> Option<Tail> {
+    let (dbr, value) = (const { ALL[CODE] }, &sample.value);
+    if header.count != 1 || matches!(value, Value::Array(_)) {
+        return Some(start_array(dbr, header, sample, metadata, out));
+    }
+    let (size, offset) = (dbr.size(1), usize::from(dbr.value_offset));
+    let (head, payload) = zeros(16 + size, out).split_at_mut(16);
+    header.put_short(size as u16, 1, head);
+    dbr.put_metadata(sample, metadata, payload);
+    match (dbr.kind(), value) {
+        (Type::String, Value::String(text)) => put_text(text, &mut payload[offset..][..STRING_SIZE]),
+        // A cast would round the smallest floats up.
+        (Type::Float, Value::Float(number)) => put(number.to_be_bytes(), offset, payload),
+        _ => with_element!(dbr,
+            T => put(value.to::<T>().unwrap_or_default().to_be_bytes(), offset, payload),
+            String => put_as_text(value, precision(metadata), out.len() - size + offset, out)),
+    }
+    None
+}
+
+#[inline(never)]
+fn start_array(dbr: Dbr, header: &Header, sample: &Sample, metadata: &dyn Fn() -> Metadata, out: &mut Vec<u8>) -> Tail {
+    let (size, offset) = (dbr.size(header.count), usize::from(dbr.value_offset));
+    header.write_head(size, out);
+    dbr.put_metadata(sample, metadata, zeros(offset, out));
+    let precision = if dbr.kind() == Type::String { precision(metadata) } else { 0 };
+    let array = match &sample.value {
+        Value::Array(array) => Some(array.clone()),
+        scalar => scalar.to_array(dbr.kind(), 1, precision).ok(),
+    };
+    let end = array.as_ref().map_or(0, Array::len).min(header.count as usize);
+    Tail { dbr, array, precision, next: 0, end, bytes_left: size - offset }
+}
+
+fn precision(metadata: &dyn Fn() -> Metadata) -> i16 {
+    if let Metadata::Properties(Properties { precision: Some(digits), .. }) = metadata() {
+        digits
+    } else {
+        DEFAULT_PRECISION
+    }
+}
+
+/// Writes a number over the zeros that `out` has from `at` to its end.
+fn put_as_text(number: &Value, precision: i16, at: usize, out: &mut Vec<u8>) {
+    let end = out.len();
+    out.truncate(at);
+    number.write_text(precision, out);
+    out.truncate(at + MAX_STRING);
+    out.extend_from_slice(&[0; STRING_SIZE + 8]);
+    out.truncate(end);
+}
+
 fn write_number<const CODE: usize>(
     ReplyTo(command, id): ReplyTo,
     number: Numeric,
@@ -162,16 +202,9 @@ fn write_number<const CODE: usize>(
     properties: &dyn Fn() -> Properties,
     out: &mut Vec<u8>,
 ) {
-    let dbr = const { ALL[CODE] };
-    let (start, size) = (out.len(), dbr.size(1));
-    out.extend_from_slice(&[0; TINY][..16 + size]);
-    let (head, payload) = out[start..][..16 + size].split_at_mut(16);
-    command.header(dbr.code(), 1, Status::NORMAL.0, id).put_short(size as u16, 1, head);
-    dbr.put_alarm_and_time(sample, payload);
-    if matches!(dbr.family(), Family::Gr | Family::Ctrl) {
-        dbr.put_properties(&properties(), payload);
-    }
-    with_element!(dbr, T => put(number.cast::<T>().to_be_bytes(), dbr.value_offset.into(), payload), String => {});
+    let (header, sample) =
+        (command.header(CODE as u16, 1, Status::NORMAL.0, id), Sample { value: number.into(), ..*sample });
+    ALL[CODE].encode(&header, &sample, &|| Metadata::Properties(properties()), out);
 }
 
 /// Swaps bytes with the widest instructions that the processor has.
@@ -182,8 +215,7 @@ fn extend_swapped<T: Copy, const N: usize>(out: &mut Vec<u8>, numbers: &[T], to_
     let (blocks, rest) = numbers.as_chunks::<BLOCK>();
     out.reserve(N * numbers.len());
     for block in blocks {
-        // The processor does not read ahead past the end of a page by itself.
-        prefetch(block.as_ptr().wrapping_byte_add(4096), size_of_val(block));
+        prefetch(block.as_ptr().wrapping_byte_add(PAGE), size_of_val(block));
         let mut swapped = [[0; N]; BLOCK];
         for (to, &number) in swapped.iter_mut().zip(block) {
             *to = to_bytes(number);
@@ -217,7 +249,8 @@ impl Tail {
             }
             (Type::String, Some((array, _))) => {
                 for number in range.filter_map(|index| array.get(index)) {
-                    put_text(&number.to_str(self.precision).unwrap_or_default(), zeros(STRING_SIZE, out));
+                    zeros(STRING_SIZE, out);
+                    put_as_text(&number, self.precision, out.len() - STRING_SIZE, out);
                 }
             }
             // A cast would round the smallest floats up.
@@ -238,25 +271,19 @@ impl Tail {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn zeros(size: usize, out: &mut Vec<u8>) -> &mut [u8] {
+    static ZEROS: [u8; 448] = [0; 448];
     let start = out.len();
-    if size <= TINY {
-        out.extend_from_slice(&[0; TINY]);
-        out.truncate(start + size);
-    } else {
-        out.resize(start + size, 0);
-    }
-    &mut out[start..]
+    out.extend_from_slice(&ZEROS[..size]);
+    &mut out[start..][..size]
 }
 
-#[inline]
 fn put<const N: usize>(bytes: [u8; N], at: usize, to: &mut [u8]) {
     to[at..at + N].copy_from_slice(&bytes);
 }
 
 /// Leaves room for the NUL.
-#[inline]
 fn put_text(text: &Str, to: &mut [u8]) {
     let length = text.len().min(to.len() - 1);
     to[..length].copy_from_slice(&text[..length]);

@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering::{AcqRel, Relaxed, Release};
 use std::sync::{Arc, Weak};
 use std::task::{Context, Waker};
 
-use ca_codec::{Command, Dbr, Header, ReplyTo};
+use ca_codec::{Command, Dbr, Header, Status};
 use ioc_memory::{Account, Budget, Holder};
 use parking_lot::{Mutex, MutexGuard};
 use record_engine::{Subscriber, View};
@@ -18,7 +18,7 @@ use slab::Slab;
 
 use crate::buffers;
 use crate::output::{Output, SMALL_ARRAY};
-use crate::reading::{Answer, Pin, write_number};
+use crate::reading::{Answer, Kept, Pin};
 
 /// The updates of a circuit that keeps up are gone in a moment, and are charged for only if they come to more than this.
 const PASSING: usize = 32 << 10;
@@ -48,7 +48,7 @@ fn wake(waker: Waker) {
 /// Names a waiting put: its channel, and a serial number.
 pub(crate) type PutKey = (u32, u64);
 
-/// Names a subscription to its outbox, and says all that it takes to encode an update of one number.
+/// Names a subscription to its outbox, and says all that it takes to encode most updates.
 ///
 /// From the top: 32 bits of the client's number for it, 24 of its key, 6 of its type, and its count up to 2.
 #[derive(Clone, Copy)]
@@ -92,7 +92,7 @@ struct Held {
     place: (usize, u64),
     header: Header,
     pin: Pin,
-    answer: Answer,
+    kept: Kept,
 }
 
 #[derive(Default)]
@@ -134,10 +134,9 @@ impl Subscriber for Outbox {
     fn post(&self, tag: u64, view: &View) {
         let tag = Tag(tag);
         let Some(dbr) = tag.dbr() else { return };
-        if tag.small_count().is_none() || !self.update_number(tag, dbr, view) {
-            let stated = || self.state.lock().monitors.get(tag.key()).map_or(0, |monitor| monitor.count);
-            self.update(tag, Answer::new(view, dbr, tag.small_count().unwrap_or_else(stated)));
-        }
+        let stated = || self.state.lock().monitors.get(tag.key()).map_or(0, |monitor| monitor.count);
+        let count = tag.small_count().unwrap_or_else(stated);
+        self.update(tag, count, &Answer::new(view, dbr, count));
     }
 }
 
@@ -190,56 +189,49 @@ impl Outbox {
         state.events_off || is_in_doubt || state.bytes.len() >= self.capacity
     }
 
-    /// The short way to do `update`. Returns whether the update could be encoded at once.
-    #[inline]
-    fn update_number(&self, tag: Tag, dbr: Dbr, view: &View) -> bool {
-        let Some(writer) = dbr.number_writer() else { return false };
-        let mut state = self.state.lock();
-        let is_held = !state.held.is_empty() && state.monitors.get(tag.key()).is_none_or(|own| own.held.is_some());
-        let (to, start) = (ReplyTo(Command::EVENT_ADD, tag.id()), state.bytes.len());
-        if is_held || self.is_pressed(&state) || !write_number(view, writer, to, buffers::provide(&mut state.bytes)) {
-            return false;
-        }
-        buffers::claim_ahead(&mut state.bytes, start);
-        state.tally.sent += 1;
-        self.ring(state);
-        self.account.budget().enforce();
-        true
+    /// Tells a subscription that it gets no value.
+    pub(crate) fn fail(&self, tag: Tag, status: Status) {
+        let count = self.state.lock().monitors.get(tag.key()).map_or(0, |monitor| monitor.count);
+        tag.dbr().inspect(|&dbr| self.update(tag, count, &Answer::failure(status, dbr)));
     }
 
-    pub(crate) fn update(&self, tag: Tag, answer: Answer) {
-        let mut guard = self.state.lock();
-        let (is_pressed, state) = (self.is_pressed(&guard), &mut *guard);
+    #[inline(always)]
+    fn update(&self, tag: Tag, count: u32, answer: &Answer) {
+        let header = answer.header(Command::EVENT_ADD.header(answer.dbr.code(), count, 0, tag.id()));
+        let mut state = self.state.lock();
+        let is_held = !state.held.is_empty() && state.monitors.get(tag.key()).is_none_or(|own| own.held.is_some());
+        if is_held || self.is_pressed(&state) || answer.dbr.size(header.count) > SMALL_ARRAY {
+            self.hold(state, tag, header, answer);
+        } else {
+            let (start, bytes) = (state.bytes.len(), buffers::provide(&mut state.bytes));
+            if let Some(mut tail) = answer.encode(&header, bytes) {
+                tail.write(usize::MAX, bytes);
+            }
+            buffers::claim_ahead(bytes, start);
+            state.tally.sent += 1;
+            self.ring(state);
+        }
+        self.account.budget().enforce();
+    }
+
+    /// Keeps an update as it is, in place of the last one if that is still here.
+    #[inline(never)]
+    fn hold(&self, mut guard: MutexGuard<State>, tag: Tag, header: Header, answer: &Answer) {
+        let state = &mut *guard;
         let Some(monitor) = state.monitors.get_mut(tag.key()).filter(|_| state.closed_holding.is_none()) else {
             return;
         };
-        let header = answer.header(Command::EVENT_ADD.header(answer.dbr.code(), monitor.count, 0, tag.id()));
-        let pin = |pinned: &mut usize| {
-            let pin = answer.pin(&self.account, self.capacity.saturating_sub(*pinned));
-            *pinned += pin.own_bytes();
-            pin
-        };
-        if let Some(index) = monitor.held {
-            let held = &mut state.held[index as usize];
-            state.bytes_pinned -= held.pin.own_bytes();
-            (held.header, held.pin, held.answer) = (header, pin(&mut state.bytes_pinned), answer);
-            state.tally.merged += 1;
-        } else if is_pressed || answer.dbr.size(header.count) > SMALL_ARRAY {
-            state.posted += 1;
-            let place = (state.bytes_collected + state.bytes.len(), state.posted);
-            let held = Held { monitor: tag.key(), place, header, pin: pin(&mut state.bytes_pinned), answer };
-            monitor.held = Some(state.held.insert(held) as u32);
-        } else {
-            answer.dbr.write(&header, &answer.reading, buffers::provide(&mut state.bytes));
-            state.tally.sent += 1;
-        }
-        if state.events_off {
-            self.charge(state);
-            drop(guard);
-        } else {
-            self.ring(guard);
-        }
-        self.account.budget().enforce();
+        let replaced = monitor.held.map(|index| state.held.remove(index as usize));
+        state.bytes_pinned -= replaced.as_ref().map_or(0, |held| held.pin.own_bytes());
+        state.tally.merged += u64::from(replaced.is_some());
+        state.posted += 1;
+        let place =
+            replaced.as_ref().map_or((state.bytes_collected + state.bytes.len(), state.posted), |held| held.place);
+        let pin = answer.pin(&self.account, self.capacity.saturating_sub(state.bytes_pinned));
+        state.bytes_pinned += pin.own_bytes();
+        let held = Held { monitor: tag.key(), place, header, pin, kept: answer.keep() };
+        monitor.held = Some(state.held.insert(held) as u32);
+        if state.events_off { self.charge(state) } else { self.ring(guard) }
     }
 
     /// Sends messages after all that has been posted.
@@ -320,7 +312,7 @@ impl Outbox {
         for update in held {
             let end = update.place.0.saturating_sub(offset);
             output.bytes().extend_from_slice(&bytes[start..end]);
-            output.answer(&update.header, &update.answer, || update.pin);
+            output.answer(&update.header, &update.kept.answer(), || update.pin);
             start = end;
         }
         bytes.drain(..start);

@@ -47,9 +47,9 @@ impl Output {
     }
 
     /// Appends an answer, and calls `pin` if its array has to be kept.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn answer(&mut self, header: &Header, answer: &Answer, pin: impl FnOnce() -> Pin) {
-        let Some(mut tail) = answer.dbr.start(header, &answer.reading, self.bytes()) else { return };
+        let Some(mut tail) = answer.encode(header, self.bytes()) else { return };
         let size = answer.dbr.size(header.count);
         if size <= SMALL_ARRAY {
             tail.write(usize::MAX, &mut self.bytes);

@@ -1,15 +1,36 @@
 //! Maps the DBR families onto what a record shows.
 
-use ca_codec::{Dbr, Family, Header, Metadata, NumberWriter, Reading, ReplyTo, Status};
-use db_value::{Numeric, Properties, Type, Value};
+use std::borrow::Cow;
+
+use ca_codec::{Dbr, Family, Header, Metadata, Reading, Status, Tail};
+use db_value::{Properties, Sample, Str, Type, Value};
 use ioc_memory::{Account, Share};
 use record_engine::View;
 
-/// The answer to a read or a subscription, as of one moment. An array in it is shared, not copied.
-pub(crate) struct Answer {
+/// The answer to a read or a subscription, as of one moment. It borrows from its record.
+pub(crate) struct Answer<'a> {
     pub(crate) status: Status,
     pub(crate) dbr: Dbr,
-    pub(crate) reading: Reading,
+    pub(crate) sample: Cow<'a, Sample>,
+    rest: Rest<'a>,
+}
+
+/// Where an answer's metadata comes from.
+enum Rest<'a> {
+    Record(&'a View<'a>),
+    /// The value is numbers, which the encoder is to show as text with this precision.
+    Digits(i16),
+    Kept(&'a Metadata),
+}
+
+/// An answer that outlives the lock on its record. An array in it is shared, not copied.
+pub(crate) struct Kept(Status, Dbr, Reading);
+
+impl Kept {
+    pub(crate) fn answer(&self) -> Answer<'_> {
+        let Self(status, dbr, Reading { sample, metadata }) = self;
+        Answer { status: *status, dbr: *dbr, sample: Cow::Borrowed(sample), rest: Rest::Kept(metadata) }
+    }
 }
 
 /// How the memory budget comes to know of an array that waits to be sent.
@@ -28,11 +49,23 @@ impl Pin {
     }
 }
 
-impl Answer {
+impl<'a> Answer<'a> {
     /// `count` is as the client gave it: 0 for all that there is.
-    pub(crate) fn new(view: &View, dbr: Dbr, count: u32) -> Self {
-        match read(view, dbr, count) {
-            Some(reading) => Self { status: Status::NORMAL, dbr, reading },
+    #[inline(always)]
+    pub(crate) fn new(view: &'a View, dbr: Dbr, count: u32) -> Self {
+        let lent = |rest| Self { status: Status::NORMAL, dbr, sample: Cow::Borrowed(view.native()), rest };
+        // The encoder casts numbers and shows them as text by itself, and for a large array does so outside the lock.
+        match (dbr.family(), dbr.kind()) {
+            (Family::Stsack | Family::ClassName | Family::PutAckt | Family::PutAcks, _) => None,
+            (_, Type::String) => view.precision_as_text().map(Rest::Digits),
+            _ => view.is_numbers().then_some(Rest::Record(view)),
+        }
+        .map_or_else(|| Self::converted(view, dbr, count), lent)
+    }
+
+    fn converted(view: &'a View, dbr: Dbr, count: u32) -> Self {
+        match convert(view, dbr, count) {
+            Some(sample) => Self { status: Status::NORMAL, dbr, sample: Cow::Owned(sample), rest: Rest::Record(view) },
             None => Self::failure(Status::GETFAIL, dbr),
         }
     }
@@ -40,12 +73,51 @@ impl Answer {
     /// An answer that is all zeros.
     #[cold]
     pub(crate) fn failure(status: Status, dbr: Dbr) -> Self {
-        Self { status, dbr, reading: Value::Array(Vec::<u8>::new().into()).into() }
+        Self {
+            status,
+            dbr,
+            sample: Cow::Owned(bare(Value::Array(Vec::<u8>::new().into()))),
+            rest: Rest::Kept(&Metadata::None),
+        }
+    }
+
+    pub(crate) fn keep(&self) -> Kept {
+        Kept(self.status, self.dbr, Reading { sample: Sample::clone(&self.sample), metadata: self.metadata() })
+    }
+
+    #[inline(always)]
+    fn metadata(&self) -> Metadata {
+        let view = match &self.rest {
+            Rest::Record(view) => view,
+            &Rest::Digits(digits) => {
+                return Metadata::Properties(Properties { precision: Some(digits), ..Properties::default() });
+            }
+            Rest::Kept(metadata) => return Metadata::clone(metadata),
+        };
+        match (self.dbr.family(), self.dbr.kind()) {
+            (Family::Stsack, _) => Metadata::Acknowledgement(view.acknowledgement().0, view.acknowledgement().1),
+            (_, Type::String) => Metadata::None,
+            (Family::Gr | Family::Ctrl, Type::Enum) => Metadata::Labels(view.labels()),
+            (Family::Gr | Family::Ctrl, _) => Metadata::Properties(view.properties()),
+            _ => Metadata::None,
+        }
+    }
+
+    /// Appends the message, but for the elements of an array.
+    #[inline(always)]
+    pub(crate) fn encode(&self, header: &Header, out: &mut Vec<u8>) -> Option<Tail> {
+        self.dbr.encode(header, &self.sample, &|| self.metadata(), out)
+    }
+
+    /// The value as text, unless it is an array.
+    pub(crate) fn lone_text(&self) -> Option<Str> {
+        let digits = if let Metadata::Properties(shown) = self.metadata() { shown.precision } else { None };
+        self.sample.value.to_str(digits.unwrap_or_default()).ok().filter(|_| self.sample.value.as_array().is_none())
     }
 
     /// Pays for the array that this keeps alive, if it has one. The circuit has `room` for so many bytes of its own.
     pub(crate) fn pin(&self, account: &Account, room: usize) -> Pin {
-        let Value::Array(array) = &self.reading.sample.value else { return Pin::Own(0) };
+        let Value::Array(array) = &self.sample.value else { return Pin::Own(0) };
         match array.kind().footprint(array.len()) {
             bytes if bytes <= room.min(Pin::LARGEST_OWN) => Pin::Own(bytes),
             bytes => Pin::Shared { _share: account.share(array.elements(), bytes) },
@@ -55,39 +127,21 @@ impl Answer {
     /// The header that this answers a request with.
     #[inline]
     pub(crate) fn header(&self, request: Header) -> Header {
-        let count = if request.count == 0 { self.reading.sample.value.count() as u32 } else { request.count };
+        let count = if request.count == 0 { self.sample.value.count() as u32 } else { request.count };
         Header { count, p1: self.status.0, ..request }
     }
 }
 
-/// The short way to answer, which serves if a view shows one plain number. Returns whether it did.
-#[inline(always)]
-pub(crate) fn write_number(view: &View, write: NumberWriter, to: ReplyTo, out: &mut Vec<u8>) -> bool {
-    let Some(number) = Numeric::of(&view.native().value) else { return false };
-    write(to, number, view.native(), &|| view.properties(), out);
-    true
+fn bare(value: Value) -> Sample {
+    Reading::from(value).sample
 }
 
-fn read(view: &View, dbr: Dbr, count: u32) -> Option<Reading> {
-    let metadata = match (dbr.family(), dbr.kind()) {
-        (Family::Plain | Family::Sts | Family::Time, _) | (Family::Gr | Family::Ctrl, Type::String) => Metadata::None,
-        (Family::Gr | Family::Ctrl, Type::Enum) => Metadata::Labels(view.labels()),
-        (Family::Gr | Family::Ctrl, _) => Metadata::Properties(view.properties()),
-        (Family::Stsack, _) => {
-            let (ackt, acks) = view.acknowledgement();
-            Metadata::Acknowledgement(ackt, acks)
-        }
-        (Family::ClassName, _) => return Some(Value::from(view.record_type()).into()),
-        (Family::PutAckt | Family::PutAcks, _) => return None,
-    };
-    // As text a large array is many times its size, so it is converted as the client takes it, not under the lock.
-    if let Some(digits) = (dbr.kind() == Type::String && metadata == Metadata::None)
-        .then(|| view.precision_as_text())
-        .flatten()
-        .filter(|_| view.native().value.as_array().is_some())
-    {
-        let metadata = Metadata::Properties(Properties { precision: Some(digits), ..Properties::default() });
-        return Some(Reading { sample: view.native().clone(), metadata });
+/// The part of encoding that can fail, or that needs the record.
+fn convert(view: &View, dbr: Dbr, count: u32) -> Option<Sample> {
+    match dbr.family() {
+        Family::ClassName => return Some(bare(view.record_type().into())),
+        Family::PutAckt | Family::PutAcks => return None,
+        _ => {}
     }
     let mut sample = view.sample(dbr.kind()).ok()?;
     if dbr.kind().is_char() && view.is_terminated() {
@@ -95,5 +149,5 @@ fn read(view: &View, dbr: Dbr, count: u32) -> Option<Reading> {
         sample.value = if limit > 0 { Value::chars(&sample.value.chars_to_str().ok()?, limit) } else { sample.value };
     }
     dbr.convert(&mut sample.value, if count == 0 { u32::MAX } else { count }).ok()?;
-    Some(Reading { sample, metadata })
+    Some(sample)
 }

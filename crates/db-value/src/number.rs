@@ -25,7 +25,7 @@ pub trait Number: Copy + Default + Debug + PartialOrd + Into<Value> + Send + Syn
     }
 }
 
-/// An integer or a double. Unlike a [`Value`] it travels in registers, so the busiest paths use it where they can.
+/// An integer or a double. Unlike a [`Value`], it is `Copy`.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Numeric {
     is_real: bool,

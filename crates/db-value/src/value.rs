@@ -134,6 +134,7 @@ impl Value {
     }
 
     /// Whether this is a string or an array of strings.
+    #[inline]
     pub fn is_text(&self) -> bool {
         matches!(self, Self::String(_)) || matches!(self, Self::Array(array) if array.kind() == Type::String)
     }

@@ -3,6 +3,7 @@
 use ca_codec::{Command, Dbr, Family, Header, Message};
 use db_value::Str;
 use record_engine::{Channel, Rights};
+use smallvec::SmallVec;
 
 use super::{AHEAD, Close, Outcome, Session};
 use crate::Limit;
@@ -39,8 +40,8 @@ impl Session {
     /// for those of the next requests all at once.
     #[inline(never)]
     pub(super) fn prefetch(&self, input: &[u8]) {
-        let (mut names, mut records) = (Vec::with_capacity(AHEAD as usize), Vec::with_capacity(AHEAD as usize));
-        for Message { header, payload } in Message::all(input).take(AHEAD as usize) {
+        let (mut names, mut records) = (SmallVec::<[_; AHEAD]>::new(), SmallVec::<[_; AHEAD]>::new());
+        for Message { header, payload } in Message::all(input).take(AHEAD) {
             match header.command {
                 Command::CREATE_CHAN => names.push(payload),
                 Command::EVENT_ADD | Command::EVENT_CANCEL | Command::CLEAR_CHANNEL => {
@@ -49,7 +50,9 @@ impl Session {
                 _ => break,
             }
         }
-        self.shared.database.prefetch_named(&names);
+        if !names.is_empty() {
+            self.shared.database.prefetch_named(&names);
+        }
         self.shared.database.prefetch(records.iter().copied());
     }
 

@@ -30,7 +30,7 @@ const REQUESTS_PER_TURN: u64 = 1024;
 /// This much input is taken for a burst of requests.
 const BURST_BYTES: usize = 256;
 /// The requests of a burst whose records are prefetched together.
-const AHEAD: u64 = 32;
+const AHEAD: usize = 32;
 const HIGHEST_PRIORITY: u16 = 99;
 const LONGEST_NAME: usize = 511;
 /// A search of this type wants to hear of a miss.
@@ -134,16 +134,10 @@ impl Session {
                     return Progress::HasBacklog;
                 }
                 let outcome = match self.framer.next(input) {
-                    Ok(Some(Message { header, .. }))
-                        if header.command == Command::READ_NOTIFY
-                            && self.read_numbers(header, input, &mut requests) =>
-                    {
-                        continue;
-                    }
                     Ok(Some(message)) => {
                         if requests >= prefetched && input.len() >= BURST_BYTES {
                             self.prefetch(input);
-                            prefetched = requests + AHEAD;
+                            prefetched = requests + AHEAD as u64;
                         }
                         self.request(&message)
                     }
@@ -164,7 +158,7 @@ impl Session {
         progress
     }
 
-    #[inline]
+    #[inline(always)]
     fn request(&mut self, message: &Message) -> Outcome {
         let header = &message.header;
         match header.command {

@@ -1,89 +1,52 @@
 //! Reads and subscriptions.
 
-use ca_codec::{Command, Dbr, Header, Message, ReplyTo, Status};
-use db_value::{MAX_STRING, Value};
+use ca_codec::{Command, Dbr, Header, Message, Status};
+use db_value::MAX_STRING;
 use record_engine::View;
 
 use super::subscriptions::Subscribed;
-use super::{Outcome, REQUESTS_PER_TURN, Session};
+use super::{Outcome, Session};
 use crate::Limit;
 use crate::outbox::Tag;
-use crate::reading::{Answer, write_number};
+use crate::reading::Answer;
 
 impl Session {
-    /// The short way to answer the commonest request, a read of one number, and the like ones that follow it in `input`.
-    ///
-    /// Returns whether it answered the first, and adds all that it answered to `requests`.
-    #[inline(never)]
-    pub(super) fn read_numbers(&mut self, first: Header, input: &mut &[u8], requests: &mut u64) -> bool {
-        let writer = Dbr::from_code(first.kind).and_then(Dbr::number_writer);
-        let Some(writer) = writer.filter(|_| first.count <= 1 && self.has_version()) else { return false };
-        self.catch_up();
-        let (channels, database, out) = (&self.channels, &self.shared.database, self.output.bytes());
-        let (outbox, mut run, mut answered) = (&*self.outbox, first.repeats(input), 0);
-        let (mut sid, mut id) = (first.p1, first.p2);
-        while let Some(open) = channels.get(sid as usize).filter(|open| open.rights.read) {
-            let answer = |view: &View| write_number(view, writer, ReplyTo(Command::READ_NOTIFY, id), out);
-            if !matches!(open.channel.read(database, answer), Ok(true)) {
-                break;
-            }
-            answered += 1;
-            let Some(next) = run.next().filter(|_| answered < REQUESTS_PER_TURN - *requests && !outbox.has_mail())
-            else {
-                break;
-            };
-            (sid, id) = next;
-        }
-        *input = &input[16 * answered.saturating_sub(1) as usize..];
-        *requests += answered;
-        answered > 0
-    }
-
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn read(&mut self, request: &Header) -> Outcome {
         let Some(dbr) = Dbr::from_code(request.kind) else { return self.bad_read_type(request) };
         if !self.is_served(request)? || !self.fits(request, dbr) {
             return Ok(());
         }
         self.catch_up();
-        if request.command == Command::READ {
-            self.old_read(request, dbr);
-        } else {
-            let answer = self.answer(request, dbr);
-            self.send_answer(&answer.header(*request), &answer);
+        let Self { channels, shared, output, outbox, .. } = self;
+        let (open, is_old) = (&channels[request.p1 as usize], request.command == Command::READ);
+        let pin = |answer: &Answer| answer.pin(&outbox.account, usize::MAX);
+        let send = |view: &View| match Answer::new(view, dbr, request.count) {
+            answer if is_old => Err(Box::new(answer.keep())),
+            answer => Ok(output.answer(&answer.header(*request), &answer, || pin(&answer))),
+        };
+        match open.rights.read.then(|| open.channel.read(&shared.database, send)) {
+            Some(Ok(Ok(()))) => {}
+            Some(Ok(Err(kept))) => self.answer_later(request, &kept.answer()),
+            Some(Err(_)) => self.answer_later(request, &Answer::failure(Status::GETFAIL, dbr)),
+            None => self.answer_later(request, &Answer::failure(Status::NORDACCESS, dbr)),
         }
+        self.shared.budget.enforce();
         Ok(())
     }
 
-    fn send_answer(&mut self, header: &Header, answer: &Answer) {
-        self.output.answer(header, answer, || answer.pin(&self.outbox.account, usize::MAX));
-        self.shared.budget.enforce();
-    }
-
-    fn answer(&self, request: &Header, dbr: Dbr) -> Answer {
-        let open = &self.channels[request.p1 as usize];
-        let read = || open.channel.read(&self.shared.database, |view| Answer::new(view, dbr, request.count));
-        match open.rights.read.then(read) {
-            Some(Ok(answer)) => answer,
-            Some(Err(_)) => Answer::failure(Status::GETFAIL, dbr),
-            None => Answer::failure(Status::NORDACCESS, dbr),
-        }
-    }
-
-    /// The read of the oldest clients has no status, takes a count of 0 at its word, and trims a lone string.
+    /// Sends a failure, or answers the read of the oldest clients. That has no status, takes a count of 0 at its word,
+    /// and trims a lone string.
     #[cold]
-    fn old_read(&mut self, request: &Header, dbr: Dbr) {
-        let (open, database) = (&self.channels[request.p1 as usize], &self.shared.database);
-        let answer = self.answer(request, dbr);
-        let header = Header { p1: open.cid, ..*request };
-        match &answer.reading.sample.value {
-            _ if answer.status != Status::NORMAL => {
-                self.error(request, open.cid, answer.status, &open.channel.record_name(database));
-            }
-            Value::String(text) if (header.kind, header.count) == (0, 1) => {
-                header.write_text(&text[..text.len().min(MAX_STRING)], self.output.bytes());
-            }
-            _ => self.send_answer(&header, &answer),
+    fn answer_later(&mut self, request: &Header, answer: &Answer) {
+        let (open, is_old) = (&self.channels[request.p1 as usize], request.command == Command::READ);
+        let header = if is_old { Header { p1: open.cid, ..*request } } else { answer.header(*request) };
+        if is_old && answer.status != Status::NORMAL {
+            self.error(request, open.cid, answer.status, &open.channel.record_name(&self.shared.database));
+        } else if let (true, 0, 1, Some(text)) = (is_old, header.kind, header.count, answer.lone_text()) {
+            header.write_text(&text[..text.len().min(MAX_STRING)], self.output.bytes());
+        } else {
+            self.output.answer(&header, answer, || answer.pin(&self.outbox.account, usize::MAX));
         }
     }
 
@@ -97,6 +60,7 @@ impl Session {
     }
 
     /// Says whether the largest answer to a request could be sent, and tells the client if not.
+    #[inline(always)]
     fn fits(&self, request: &Header, dbr: Dbr) -> bool {
         let open = &self.channels[request.p1 as usize];
         let size = dbr.size(if request.count == 0 { open.channel.count() as u32 } else { request.count });

@@ -9,7 +9,6 @@ use record_engine::{Database, Subscription};
 
 use super::channels::OpenChannel;
 use crate::outbox::{Outbox, Tag};
-use crate::reading::Answer;
 
 pub(super) struct Subscribed {
     pub(super) tag: Tag,
@@ -26,16 +25,16 @@ impl Subscribed {
 
     /// Posts an update that suits the channel's rights, and has more follow if they allow it.
     pub(super) fn start(&mut self, open: &OpenChannel, database: &Database, outbox: &Arc<Outbox>) {
-        let (Some(events), Some(dbr)) = (self.events, self.tag.dbr()) else { return };
+        let Some(events) = self.events else { return };
         if !open.rights.read {
             self.stop(database);
-            outbox.update(self.tag, Answer::failure(Status::NORDACCESS, dbr));
+            outbox.fail(self.tag, Status::NORDACCESS);
         } else if let Some(subscription) = &self.subscription {
             subscription.refresh(database);
         } else {
             self.subscription = open.channel.subscribe(database, events, outbox.clone(), self.tag.0).ok();
             if self.subscription.is_none() {
-                outbox.update(self.tag, Answer::failure(Status::GETFAIL, dbr));
+                outbox.fail(self.tag, Status::GETFAIL);
             }
         }
     }

@@ -37,12 +37,16 @@ impl View<'_> {
         convert::present(self.rec, self.address, self.field, &self.sample.value, kind)
     }
 
+    /// Whether the native value is numbers, which a cast turns into any other numbers.
+    #[inline]
+    pub fn is_numbers(&self) -> bool {
+        !self.sample.value.is_text() && !self.address.is_long
+    }
+
     /// The precision, if the native value is numbers and that is all that it takes to show them as text.
     pub fn precision_as_text(&self) -> Option<i16> {
-        let is_numbers = matches!(self.field.def.class, Class::Number(_) | Class::Array(..))
-            && !self.sample.value.is_text()
-            && self.address.kind != Type::Enum;
-        is_numbers.then(|| convert::precision(self.rec, self.field))
+        let is_plain = matches!(self.field.def.class, Class::Number(_) | Class::Array(..)) && self.is_numbers();
+        (is_plain && self.address.kind != Type::Enum).then(|| convert::precision(self.rec, self.field))
     }
 
     /// The value in the field's own type, with nothing cut off: the index for a menu, the whole text for a link.
