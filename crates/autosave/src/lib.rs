@@ -49,9 +49,6 @@ pub use tags::{TAGS, request_from_tag};
 
 /// The file that a state directory holds.
 const STATE_FILE: &str = "oxioc.sav";
-/// The most lines of the log that one kind of fault in one file gets.
-const MOST_WARNINGS: usize = 100;
-
 /// The saved settings of one database. A clone is another handle, and saving stops when the last is dropped.
 #[derive(Clone)]
 pub struct Autosave {

@@ -7,9 +7,8 @@ use indexmap::{IndexMap, IndexSet};
 use ioc_files::near_miss;
 use record_engine::Pass;
 
-use crate::MOST_WARNINGS;
 use crate::slot::Cause;
-use crate::table::Table;
+use crate::table::{MOST_WARNINGS, Table};
 
 /// A saved value that was not restored whole. It stays in its file until its field is written again.
 #[derive(Clone, Debug)]

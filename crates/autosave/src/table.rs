@@ -11,6 +11,9 @@ use crate::patience::Patience;
 use crate::slot::{Cause, Slot};
 use crate::tags::tagged;
 
+/// The most lines of the log that one kind of fault in one file gets.
+pub(crate) const MOST_WARNINGS: usize = 100;
+
 /// The slots of one record, by position.
 #[derive(Default)]
 struct Group {
@@ -64,7 +67,7 @@ impl Table {
                 }
             }
         }
-        for pv in pvs.iter().filter(|pv| pv.locate(db).is_err()).take(crate::MOST_WARNINGS) {
+        for pv in pvs.iter().filter(|pv| pv.locate(db).is_err()).take(MOST_WARNINGS) {
             tracing::warn!("`{pv}` is not saved: no such field");
         }
         self.name(pvs);

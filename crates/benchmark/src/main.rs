@@ -66,14 +66,18 @@ fn main() -> Result<()> {
 
 /// The servers alternate, so that a slow minute on the machine falls on both.
 fn measure(load: &'static Load, base: &Contender, server: &Contender, turns: u8) -> Result<Vec<Row>> {
-    let run = |on: &Contender| (load.run)(on).with_context(|| format!("{} on {}", load.name, on.program.display()));
-    let (mut theirs, mut ours) = (Vec::new(), Vec::new());
-    for _ in 0..turns {
-        if load.on_base {
-            theirs.push(run(base)?);
+    let run =
+        |on: &Contender, part| load.run(on, part).with_context(|| format!("{} on {}", load.name, on.program.display()));
+    let (mut theirs, mut ours) = (vec![Vec::new(); turns.into()], vec![Vec::new(); turns.into()]);
+    for (theirs, ours) in theirs.iter_mut().zip(&mut ours) {
+        for part in 0..load.parts() {
+            if load.on_base {
+                theirs.extend(run(base, part)?);
+            }
+            ours.extend(run(server, part)?);
         }
-        ours.push(run(server)?);
     }
+    theirs.retain(|_| load.on_base);
     let rows = load.figures.iter().enumerate().map(|(n, figure)| Row {
         load: load.name,
         figure,

@@ -8,7 +8,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use record_engine::Priority;
 
-use crate::library::database;
+use crate::host::database;
 
 /// An `epicsCallback`.
 #[repr(C)]

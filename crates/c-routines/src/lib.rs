@@ -10,6 +10,7 @@ pub mod heap;
 
 mod callback;
 mod headers;
+mod host;
 mod layout;
 mod library;
 mod mirror;

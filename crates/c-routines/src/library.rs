@@ -5,20 +5,12 @@ use std::ffi::{CStr, CString, c_void};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::ptr::{self, NonNull};
-use std::sync::OnceLock;
 
 use parking_lot::Mutex;
 use record_engine::{Database, Error};
 
-use crate::mirror::{Mirror, Routine};
-use crate::table::{TABLE, Table};
-
-/// Base's functions name no IOC, so a process can have only one that runs C.
-static DATABASE: OnceLock<Database> = OnceLock::new();
-
-pub(crate) fn database() -> &'static Database {
-    DATABASE.get().expect("`load` sets it before C can call")
-}
+use crate::host::DATABASE;
+use crate::table::{TABLE, Table, add_routine};
 
 /// Loads a shared library for good, as `dlload` does. Its code is trusted from then on.
 pub fn load(db: &Database, path: &Path) -> Result<(), Error> {
@@ -74,8 +66,4 @@ pub fn register(db: &Database) -> Result<(), Error> {
     foreign.map_or(Ok(()), |name| {
         Err(Error::other(format!("`{name}` was compiled against Base's headers, not those of `oxioc headers`")))
     })
-}
-
-pub(crate) fn add_routine(name: &str, routine: Routine) {
-    database().register_routine(name, move |record| Mirror::of(record)?.call(record, routine));
 }

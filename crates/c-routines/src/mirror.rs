@@ -13,10 +13,11 @@ use parking_lot::{Mutex, RwLock};
 use record_engine::{Error, Record, RecordId};
 
 use crate::layout::{A_SUB, COMMON, Flow, Kind, Layout, Member, SUB, decode, encode, encode_text};
-use crate::table::RSET;
 
 /// A `dbCommon *`.
 pub(crate) type CRecord = *mut c_void;
+/// `struct typed_rset`, of which only `process` is offered.
+pub(crate) type Rset = unsafe extern "C" fn(CRecord) -> c_long;
 pub(crate) type Routine = unsafe extern "C" fn(CRecord) -> c_long;
 
 /// Where the members lie that every mirror has, and that no field gives.
@@ -88,13 +89,13 @@ struct Buffer {
 
 impl Mirror {
     /// A record's mirror, made if it is new.
-    pub(crate) fn of(record: &Record) -> Result<&'static Self, Error> {
+    pub(crate) fn of(record: &Record, rset: &'static Rset) -> Result<&'static Self, Error> {
         static ALL: LazyLock<RwLock<HashMap<RecordId, &'static Mirror>>> = LazyLock::new(RwLock::default);
         let known = ALL.read().get(&record.id()).copied();
-        known.map_or_else(|| Self::new(record).inspect(|mirror| _ = ALL.write().insert(mirror.id, mirror)), Ok)
+        known.map_or_else(|| Self::new(record, rset).inspect(|mirror| _ = ALL.write().insert(mirror.id, mirror)), Ok)
     }
 
-    fn new(record: &Record) -> Result<&'static Self, Error> {
+    fn new(record: &Record, rset: &'static Rset) -> Result<&'static Self, Error> {
         let layout: &Layout = match record.record_type() {
             "sub" => &SUB,
             "aSub" => &A_SUB,
@@ -112,7 +113,7 @@ impl Mirror {
         // SAFETY: both members are pointers.
         unsafe {
             memory.write(*MIRROR, mirror);
-            memory.write(common_offset("RSET"), &RSET);
+            memory.write(common_offset("RSET"), rset);
         }
         Ok(mirror)
     }

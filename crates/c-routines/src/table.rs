@@ -11,9 +11,9 @@ use db_value::{DEFAULT_PRECISION, Events, Type, Value};
 use record_engine::{Alarm, Channel, Error, Priority, Record, RecordGuard, RecordId, Severity};
 
 use crate::callback::{self, Callback};
+use crate::host::database;
 use crate::layout::{decode, encode};
-use crate::library::{add_routine, database};
-use crate::mirror::{CRecord, Mirror, Routine};
+use crate::mirror::{CRecord, Mirror, Routine, Rset};
 
 /// `struct oxiocTable`. A change to it or to a record's layout needs a new number in the headers' symbols.
 #[repr(C)]
@@ -55,8 +55,7 @@ pub(crate) static TABLE: Table = Table(
     put,
 );
 
-/// `struct typed_rset`, of which only `process` is offered.
-pub(crate) static RSET: unsafe extern "C" fn(CRecord) -> c_long = process;
+static RSET: Rset = process;
 
 /// A `dbAddr`. It holds a name, not a channel, because C never says when it is done with one.
 #[repr(C)]
@@ -170,7 +169,7 @@ fn dbr_type(code: c_int) -> Result<Type, Error> {
 unsafe extern "C" fn find(address: *mut Address) -> c_long {
     status(unsafe { channel(address) }.and_then(|channel| {
         let (address, kind) = (unsafe { &mut *address }, channel.kind());
-        address.record = database().lock(channel.record())?.with(Mirror::of)??.address();
+        address.record = database().lock(channel.record())?.with(|record| Mirror::of(record, &RSET))??.address();
         address.count = channel.count() as c_long;
         (address.field_type, address.dbr_type, address.field_size) = (kind as i16, kind as i16, kind.size() as i16);
         Ok(())
@@ -202,4 +201,8 @@ unsafe extern "C" fn put(address: *const Address, code: c_int, buffer: *const u8
         };
         unsafe { channel(address) }?.put(database(), value)
     }))
+}
+
+pub(crate) fn add_routine(name: &str, routine: Routine) {
+    database().register_routine(name, move |record| Mirror::of(record, &RSET)?.call(record, routine));
 }

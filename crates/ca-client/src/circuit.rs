@@ -12,17 +12,38 @@ use tokio::net::TcpStream;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender};
 use tokio::time::{Instant, sleep, timeout};
 
-use crate::finder::Errand;
-use crate::session::{Order, Session};
-use crate::{Config, Shared};
+use crate::config::Config;
+use crate::link::Order;
+use crate::session::Session;
+use crate::shared::{Errand, Shared};
 
 /// The longest that a server may take to answer an echo.
 const ECHO_PATIENCE: Duration = Duration::from_secs(5);
 /// How long a server that could not be reached is left alone.
 const RETRY: Duration = Duration::from_millis(250);
-const READ_SIZE: usize = 16 << 10;
+const READ_SIZE: usize = 64 << 10;
 /// Orders wait while this much is unsent.
 const OUTPUT_SIZE: usize = 64 << 10;
+
+/// Tells a storm of updates from a trickle. Waking for each few costs more than they do, so a storm is left to gather.
+struct Pace {
+    since: Instant,
+    replies: usize,
+}
+
+impl Pace {
+    const STORM: usize = 64;
+    const WITHIN: Duration = Duration::from_millis(1);
+
+    /// Counts replies that have just come. Returns whether they are part of a storm.
+    fn count(&mut self, replies: usize, now: Instant) -> bool {
+        if now - self.since > Self::WITHIN {
+            *self = Self { since: now, replies: 0 };
+        }
+        self.replies += replies;
+        self.replies >= Self::STORM
+    }
+}
 
 pub(crate) async fn run(
     shared: Arc<Shared>,
@@ -64,18 +85,27 @@ async fn exchange(
     let (mut reader, mut writer) = stream.split();
     let (mut input, mut sent) = (Vec::new(), 0);
     let (mut alarm, mut heard, mut awaits_echo) = (pin!(sleep(config.connection_timeout)), Instant::now(), false);
+    let (mut pace, mut gathering, mut is_gathering) =
+        (Pace { since: heard, replies: 0 }, pin!(sleep(Duration::ZERO)), false);
     while session.has_work() || !inbox.is_empty() {
         input.reserve(READ_SIZE);
         tokio::select! {
-            read = reader.read_buf(&mut input) => {
-                if read? == 0 {
+            read = reader.read_buf(&mut input), if !is_gathering => {
+                let size = read?;
+                if size == 0 {
                     return Err(io::Error::new(ErrorKind::UnexpectedEof, "the server closed it"));
                 }
                 let mut rest = &input[..];
-                session.receive(&mut rest)?;
+                let replies = session.receive(&mut rest)?;
                 input.drain(..input.len() - rest.len());
                 (heard, awaits_echo) = (Instant::now(), false);
+                is_gathering = pace.count(replies, heard) && size < READ_SIZE;
+                if is_gathering {
+                    // The timer rounds this up to its next tick, which is at most a millisecond away.
+                    gathering.as_mut().reset(heard);
+                }
             }
+            () = &mut gathering, if is_gathering => is_gathering = false,
             written = writer.write(&session.output[sent..]), if !session.output.is_empty() => {
                 sent += written?;
                 if sent == session.output.len() {
@@ -105,4 +135,16 @@ async fn exchange(
         }
     }
     Ok(())
+}
+
+#[test]
+fn only_many_replies_close_together_are_a_storm() {
+    let start = Instant::now();
+    let mut pace = Pace { since: start, replies: 0 };
+    let mut hear = |micros, replies| pace.count(replies, start + Duration::from_micros(micros));
+    assert!((0..1000).all(|nth| !hear(nth * 100, 1)));
+    assert_eq!(
+        [hear(200_000, 40), hear(200_300, 40), hear(202_000, 1), hear(204_000, 500)],
+        [false, true, false, true]
+    );
 }

@@ -14,10 +14,10 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, MissedTickBehavior, sleep, sleep_until};
 
 use crate::beacons::Beacons;
-use crate::link::Link;
+use crate::link::Order;
 use crate::schedule::Schedule;
-use crate::session::Order;
-use crate::{Config, Shared, circuit};
+use crate::shared::{Errand, Shared};
+use crate::{Config, circuit};
 
 /// Searches go out in rounds, which are small and far enough apart for servers' receive buffers to hold them.
 const DATAGRAMS_PER_ROUND: usize = 32;
@@ -26,13 +26,6 @@ const ROUND: Duration = Duration::from_millis(8);
 const REGISTRATION_PERIOD: Duration = Duration::from_secs(10);
 /// A search of this type wants no reply to a miss.
 const DONT_REPLY: u16 = 5;
-
-pub(crate) enum Errand {
-    Search(Arc<Link>),
-    Forget(u32),
-    /// A name server's reply.
-    Found(Header, Ipv4Addr),
-}
 
 /// Where searches go, which changes when a host moves.
 #[derive(Clone, PartialEq)]

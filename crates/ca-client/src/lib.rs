@@ -7,9 +7,11 @@ mod beacons;
 mod circuit;
 mod config;
 mod finder;
+mod handle;
 mod link;
 mod schedule;
 mod session;
+mod shared;
 
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, OnceLock};
@@ -17,13 +19,15 @@ use std::sync::{Arc, OnceLock};
 use ca_codec::Throttle;
 use record_engine::{LinkListener, LinkProvider, RemoteChannel};
 use tokio::runtime::Handle;
-use tokio::sync::mpsc::{self, UnboundedSender};
+use tokio::sync::mpsc;
 use tokio::sync::watch;
-use tokio::task::AbortHandle;
+use tokio_util::sync::{CancellationToken, DropGuard};
 
 pub use self::config::Config;
-use self::finder::{Errand, Targets};
-use self::link::{Link, LinkHandle};
+use self::finder::Targets;
+use self::handle::LinkHandle;
+use self::link::Link;
+use self::shared::{Errand, Shared};
 
 /// A client. It opens no socket until its first channel, and closes them all when it is dropped.
 pub struct Client {
@@ -31,21 +35,7 @@ pub struct Client {
     targets: watch::Sender<Targets>,
     runtime: Handle,
     next_id: AtomicU32,
-    running: OnceLock<(Arc<Shared>, AbortHandle)>,
-}
-
-/// What the tasks share.
-struct Shared {
-    config: Config,
-    finder: UnboundedSender<Errand>,
-    log: Throttle,
-}
-
-impl Shared {
-    /// Does nothing once the client has gone.
-    fn tell_finder(&self, errand: Errand) {
-        _ = self.finder.send(errand);
-    }
+    running: OnceLock<(Arc<Shared>, DropGuard)>,
 }
 
 impl Client {
@@ -66,19 +56,14 @@ impl LinkProvider for Client {
         let (shared, _) = self.running.get_or_init(|| {
             let (finder, errands) = mpsc::unbounded_channel();
             let shared = Arc::new(Shared { config: self.config.clone(), finder, log: Throttle::default() });
-            (shared.clone(), self.runtime.spawn(finder::run(shared, errands, self.targets.subscribe())).abort_handle())
+            let (stop, finder) =
+                (CancellationToken::new(), finder::run(shared.clone(), errands, self.targets.subscribe()));
+            self.runtime.spawn(stop.clone().run_until_cancelled_owned(finder));
+            (shared, stop.drop_guard())
         });
         // Ids go up in twos, to leave each link a second one for its subscription to text.
         let link = Arc::new(Link::new(self.next_id.fetch_add(2, Ordering::Relaxed), name, listener));
         shared.tell_finder(Errand::Search(link.clone()));
         Box::new(LinkHandle { link, shared: shared.clone() })
-    }
-}
-
-impl Drop for Client {
-    fn drop(&mut self) {
-        if let Some((_, finder)) = self.running.get() {
-            finder.abort();
-        }
     }
 }

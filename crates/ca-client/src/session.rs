@@ -1,6 +1,6 @@
 //! What passes between the links and one server. A session turns orders and bytes into bytes, and owns no socket.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::io::{self, ErrorKind};
 use std::mem::take;
 use std::net::SocketAddrV4;
@@ -9,11 +9,11 @@ use std::time::{Duration, Instant};
 
 use ca_codec::{Command, Dbr, Family, FrameError, Framer, Header, MINOR_VERSION, Message, Metadata, Reading, Status};
 use db_value::{Events, Type, Value};
+use foldhash::HashMap;
 use tokio::sync::mpsc::UnboundedSender;
 
-use crate::Shared;
-use crate::finder::Errand;
-use crate::link::{Done, Link, Put};
+use crate::link::{Done, Link, Order, Put};
+use crate::shared::{Errand, Shared};
 
 /// The priority that Base gives to links.
 const PRIORITY: u16 = 80;
@@ -21,17 +21,6 @@ const PRIORITY: u16 = 80;
 const BRIEF: Duration = Duration::from_millis(500);
 /// The puts that may await their completion on one circuit.
 const WAITING_PUTS: usize = 100_000;
-
-/// Work for a circuit. A link is named by its id.
-pub(crate) enum Order {
-    Create(Arc<Link>),
-    /// Send the first of the link's queued puts.
-    Put(u32),
-    Text(u32),
-    Clear(u32),
-    /// Send these searches to a name server.
-    Search(Vec<u8>),
-}
 
 struct Channel {
     link: Arc<Link>,
@@ -72,7 +61,7 @@ impl Session {
         Command::VERSION.header(PRIORITY, MINOR_VERSION, 0, 0).write(&mut output);
         Command::CLIENT_NAME.header(0, 0, 0, 0).write_text(config.user.as_bytes(), &mut output);
         Command::HOST_NAME.header(0, 0, 0, 0).write_text(config.host.as_bytes(), &mut output);
-        let (framer, channels, waiting_puts) = (Framer::new(config.message_bytes), HashMap::new(), BTreeMap::new());
+        let (framer, channels, waiting_puts) = (Framer::new(config.message_bytes), HashMap::default(), BTreeMap::new());
         Self { output, shared, server, orders, framer, version: 0, channels, waiting_puts, last_put: 0 }
     }
 
@@ -140,12 +129,13 @@ impl Session {
         self.waiting_puts.extract_if(.., |_, (link, _)| *link == id).for_each(|(_, (_, done))| done(false));
     }
 
-    /// Acts on the replies at the front of `input`. An error ends the circuit.
-    pub(crate) fn receive(&mut self, input: &mut &[u8]) -> io::Result<()> {
+    /// Acts on the replies at the front of `input`. Returns how many there were; an error ends the circuit.
+    pub(crate) fn receive(&mut self, input: &mut &[u8]) -> io::Result<usize> {
+        let mut replies = 0;
         loop {
             match self.framer.next(input) {
-                Ok(Some(message)) => self.reply(&message)?,
-                Ok(None) => return Ok(()),
+                Ok(Some(message)) => self.reply(&message).map(|()| replies += 1)?,
+                Ok(None) => return Ok(replies),
                 Err(FrameError::TooLarge(header)) => {
                     let limit = self.shared.config.message_bytes;
                     self.warn(header.p2 & !1, format_args!("a reply of more than {limit} bytes was skipped"));

@@ -7,7 +7,7 @@ use std::time::Duration;
 use ca_codec::{Command, MINOR_VERSION};
 use tokio::net::UdpSocket;
 
-use crate::server::Shared;
+use crate::shared::Shared;
 
 const FIRST_GAP: Duration = Duration::from_millis(20);
 

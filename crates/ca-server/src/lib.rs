@@ -15,6 +15,7 @@ mod reading;
 mod search;
 mod server;
 mod session;
+mod shared;
 mod sockets;
 mod statistics;
 

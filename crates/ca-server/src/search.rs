@@ -12,7 +12,7 @@ use mio::net::UdpSocket;
 use mio::{Events, Interest, Poll, Token, Waker};
 
 use crate::datagrams::{BATCH, Datagrams};
-use crate::server::Shared;
+use crate::shared::Shared;
 
 /// The oldest protocol that is served is 4.4.
 pub(crate) const OLDEST_VERSION: u32 = 4;

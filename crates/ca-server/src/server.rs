@@ -1,7 +1,7 @@
-//! The running server: its tasks, and what they share.
+//! The running server: its tasks, and what can be asked of it.
 
 use std::io::{self, Write};
-use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4};
+use std::net::SocketAddrV4;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
@@ -10,15 +10,14 @@ use ca_codec::{Header, Status, Throttle};
 use ioc_memory::Budget;
 use parking_lot::Mutex;
 use record_engine::Database;
-use slab::Slab;
 use tokio::net::{TcpListener, TcpStream, UdpSocket};
 use tokio::runtime::Handle;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
-use crate::outbox::Outbox;
 use crate::search::SearchThread;
 use crate::session::Session;
+use crate::shared::{Peers, Shared};
 use crate::statistics::Counters;
 use crate::{CircuitInfo, Config, Limit, Sockets, Statistics, beacons, buffers, circuit};
 
@@ -31,40 +30,6 @@ pub struct Server {
     _tasks: JoinSet<()>,
     searches: SearchThread,
     runtime: Handle,
-}
-
-pub(crate) struct Shared {
-    pub(crate) database: Database,
-    pub(crate) config: Config,
-    pub(crate) port: u16,
-    pub(crate) running: watch::Sender<bool>,
-    pub(crate) circuits: Mutex<Slab<(CircuitInfo, Arc<Outbox>)>>,
-    pub(crate) budget: Arc<Budget>,
-    /// The payload of a request has to fit in the budget as well as in its own limit.
-    pub(crate) largest_request: usize,
-    pub(crate) peers: watch::Sender<Peers>,
-    pub(crate) counters: Counters,
-    pub(crate) log: Throttle,
-}
-
-/// The addresses that can change while a server runs, because they may come from host names.
-#[derive(PartialEq)]
-pub(crate) struct Peers {
-    pub(crate) ignored: Vec<Ipv4Addr>,
-    pub(crate) beacon_addresses: Vec<SocketAddrV4>,
-}
-
-impl Peers {
-    fn of(config: &Config) -> Self {
-        Self { ignored: config.ignored.clone(), beacon_addresses: config.beacon_addresses.clone() }
-    }
-}
-
-impl Shared {
-    pub(crate) fn count_refusal(&self, peer: SocketAddr, limit: Limit) {
-        self.counters.refusals[limit as usize].fetch_add(1, Relaxed);
-        self.log.warn(format_args!("client {peer} is refused at the limit on {}", limit.name()));
-    }
 }
 
 impl Sockets {

@@ -2,8 +2,6 @@
 
 use std::cell::Cell;
 
-use crate::words::truth;
-
 /// The number of inputs, A to U.
 pub const INPUTS: usize = 21;
 
@@ -132,4 +130,8 @@ impl Program {
             matches!(*step, Step::Load(Operand::Input(index)) | Step::With(_, Operand::Input(index)) if usize::from(index) == input)
         })
     }
+}
+
+pub(crate) fn truth(condition: bool) -> f64 {
+    u8::from(condition).into()
 }

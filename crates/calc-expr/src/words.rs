@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use db_value::Number;
 
-use crate::run::{Binary, Operand};
+use crate::run::{Binary, Operand, truth};
 
 /// What a word means where an operand is expected.
 #[derive(Clone, Copy)]
@@ -15,10 +15,6 @@ pub(crate) enum Prefix {
     Pair(fn(f64, f64) -> f64),
     /// Takes any number of arguments: maps each, and combines the results.
     Many(fn(f64) -> f64, fn(f64, f64) -> f64),
-}
-
-pub(crate) fn truth(condition: bool) -> f64 {
-    u8::from(condition).into()
 }
 
 /// Bitwise operators see 32 bits, whether the number is signed or unsigned.

@@ -109,6 +109,22 @@ impl Array {
         }
     }
 
+    /// The hash that Base shows in HASH fields, over the bytes that C would hold.
+    pub fn epics_hash(&self) -> u32 {
+        fn over(bytes: impl Iterator<Item = u8>) -> u32 {
+            bytes.map(|byte| byte as i8 as u32).enumerate().fold(0, |hash, (index, byte)| match index % 2 {
+                0 => hash ^ !(hash << 11 ^ byte ^ hash >> 5),
+                _ => hash ^ (hash << 7 ^ byte ^ hash >> 3),
+            })
+        }
+        fn padded(text: &Str) -> impl Iterator<Item = u8> {
+            text.iter().copied().chain(std::iter::repeat(0)).take(Type::String.size())
+        }
+        with_elements!(self,
+            numbers => over(numbers.iter().flat_map(|number| number.to_ne_bytes())),
+            String(strings) => over(strings.iter().flat_map(padded)))
+    }
+
     /// Exactly `length` elements, cut or padded with zeros.
     #[must_use]
     pub fn resized(&self, length: usize) -> Self {

@@ -57,6 +57,13 @@ impl From<Numeric> for Value {
     }
 }
 
+/// Whether the step from `last` to `new` is more than a deadband. A step to or from NaN is.
+#[inline]
+pub fn has_moved(last: f64, new: f64, band: f64) -> bool {
+    let step = (last - new).abs();
+    step > band || step.is_nan() && if last.is_nan() == new.is_nan() { 0.0 > band } else { f64::INFINITY > band }
+}
+
 /// The processor answers with the lowest integer where the result would not fit.
 #[inline]
 fn truncate_32(number: f64) -> i32 {

@@ -37,7 +37,9 @@ impl Str {
     /// Has the processor start loading the text.
     #[inline]
     pub fn prefetch(&self) {
-        self.0.iter().for_each(|shared| crate::prefetch(shared.ptr(), 128));
+        /// The count, the length and the longest name of a record.
+        const NAME_BYTES: usize = 128;
+        self.0.iter().for_each(|shared| crate::prefetch(shared.ptr(), NAME_BYTES));
     }
 
     /// The first `length` bytes at most.

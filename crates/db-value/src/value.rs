@@ -133,6 +133,16 @@ impl Value {
         if let Self::Array(array) = self { Some(array) } else { None }
     }
 
+    /// Whether both are the same to the bit, so that NaN is no change from NaN.
+    pub fn is_identical(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Double(a), Self::Double(b)) => a.to_bits() == b.to_bits(),
+            (Self::Float(a), Self::Float(b)) => a.to_bits() == b.to_bits(),
+            (Self::Array(a), Self::Array(b)) => a.is_identical(b),
+            _ => self == other,
+        }
+    }
+
     /// Whether this is a string or an array of strings.
     #[inline]
     pub fn is_text(&self) -> bool {

@@ -5,6 +5,8 @@
 
 mod escape;
 mod stream;
+mod throttle;
 
 pub use escape::{printable, printable_lines};
 pub use stream::{DROPPED, STDERR, STDOUT, Stream};
+pub use throttle::Throttle;

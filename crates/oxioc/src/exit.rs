@@ -1,13 +1,13 @@
 //! The end of the process, which waits for nothing that may be stuck.
 
 use std::io::stdin;
-use std::sync::{Arc, mpsc};
+use std::sync::{Arc, OnceLock, mpsc};
 use std::thread;
 use std::time::Duration;
 
 use nix::sys::termios::{SetArg, Termios, tcgetattr, tcsetattr};
 use parking_lot::Mutex;
-use tokio::sync::watch;
+use tokio_util::sync::CancellationToken;
 
 /// How long the hooks may take together.
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -17,7 +17,8 @@ type Hook = Box<dyn FnOnce() + Send>;
 /// A way to end the IOC from any thread.
 #[derive(Clone, Default)]
 pub(crate) struct Exit {
-    status: watch::Sender<Option<i32>>,
+    asked: CancellationToken,
+    status: Arc<OnceLock<i32>>,
     hooks: Arc<Mutex<Vec<Hook>>>,
     terminal: Arc<Mutex<Option<Termios>>>,
 }
@@ -25,11 +26,13 @@ pub(crate) struct Exit {
 impl Exit {
     /// Asks the thread that hears signals to end the process. The first status given stands.
     pub(crate) fn request(&self, status: i32) {
-        self.status.send_modify(|first| _ = first.get_or_insert(status));
+        self.status.get_or_init(|| status);
+        self.asked.cancel();
     }
 
     pub(crate) async fn requested(&self) -> i32 {
-        self.status.subscribe().wait_for(Option::is_some).await.ok().and_then(|status| *status).unwrap_or_default()
+        self.asked.cancelled().await;
+        self.status.get().copied().unwrap_or_default()
     }
 
     pub(crate) fn add_hook(&self, hook: Hook) {

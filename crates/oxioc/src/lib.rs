@@ -34,6 +34,7 @@ mod program;
 mod reload;
 mod saving;
 mod shell;
+mod shown;
 mod stages;
 mod upkeep;
 mod watch;

@@ -13,7 +13,7 @@ use crate::check::Notes;
 use crate::console::counted;
 use crate::load::Findings;
 use crate::saving::Made;
-use crate::shell::shown;
+use crate::shown::shown;
 use crate::{Call, Command, Ioc};
 
 /// The most records that one reload names in the log.

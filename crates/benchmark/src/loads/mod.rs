@@ -17,17 +17,38 @@ type Figures = Result<Vec<f64>>;
 pub(crate) struct Load {
     pub(crate) name: &'static str,
     pub(crate) figures: &'static [&'static str],
-    pub(crate) run: fn(&Contender) -> Figures,
+    run: Run,
     pub(crate) on_base: bool,
 }
 
+enum Run {
+    /// One run gives every figure.
+    Whole(fn(&Contender) -> Figures),
+    /// Each figure takes a run of its own, which is told its number.
+    Parts(fn(&Contender, usize) -> Result<f64>),
+}
+
+impl Load {
+    /// The runs that give every figure, in their order.
+    pub(crate) fn parts(&self) -> usize {
+        if matches!(self.run, Run::Whole(_)) { 1 } else { self.figures.len() }
+    }
+
+    pub(crate) fn run(&self, on: &Contender, part: usize) -> Figures {
+        match self.run {
+            Run::Whole(run) => run(on),
+            Run::Parts(run) => Ok(vec![run(on, part)?]),
+        }
+    }
+}
+
 const fn load(name: &'static str, run: fn(&Contender) -> Figures, figures: &'static [&'static str]) -> Load {
-    Load { name, figures, run, on_base: true }
+    Load { name, figures, run: Run::Whole(run), on_base: true }
 }
 
 /// Compares oxioc with itself at two sizes.
 const fn growth(name: &'static str, run: fn(&Contender) -> Figures, figures: &'static [&'static str]) -> Load {
-    Load { name, figures, run, on_base: false }
+    Load { name, figures, run: Run::Whole(run), on_base: false }
 }
 
 /// The load whose figures are CPU ns per record, each of one record type.
@@ -50,7 +71,7 @@ pub(crate) const LOADS: &[Load] = &[
     load("fanout", throughput::fanout, &["CPU ns per update, 1,000 records to 20 clients"]),
     load("chain", throughput::chain, &["CPU ns per record in forward-linked calc chains"]),
     load("scan", throughput::scan, &["CPU ns per calc record, 50,000 scanned at 10 Hz"]),
-    load(TYPES, types::each, &types::TYPES),
+    Load { name: TYPES, figures: &types::TYPES, run: Run::Parts(types::one), on_base: true },
     load("array", throughput::array, &["CPU µs per read of an 8 MB waveform"]),
     load("latency", sharing::latency, &["µs from a put to its update at another client, median"]),
     load(

@@ -3,9 +3,8 @@
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use anyhow::ensure;
+use anyhow::{Result, ensure};
 
-use super::Figures;
 use crate::client::{DOUBLE, PATIENCE};
 use crate::databases::{name, record};
 use crate::server::Contender;
@@ -106,26 +105,23 @@ fn database(chains: usize, kind: &str, design: &str) -> String {
     (0..chains).map(chain).collect()
 }
 
-pub(super) fn each(on: &Contender) -> Figures {
-    let chains = on.size(100);
-    let measure = |&(kind, design): &(&str, &str)| {
-        let server = on.briefly().serve(&database(chains, kind, design))?;
-        let (mut client, heads) = server.client(0..chains)?;
-        let counters = client.open((0..chains).map(|chain| (HELPERS.len() + CHAIN) * chains + chain))?;
-        // A put with completion would cost Base more for each record, and so flatter oxioc.
-        server.cpu_per(chains * CHAIN, |round| {
-            client.write(&heads, &round.to_be_bytes())?;
-            let began = Instant::now();
-            loop {
-                let mut least = round;
-                client.read(&counters, DOUBLE, |count| count.value().map(|count| least = least.min(count)))?;
-                if least == round {
-                    return Ok(());
-                }
-                ensure!(began.elapsed() < PATIENCE, "a chain of {kind} records did not run to its end");
-                sleep(Duration::from_millis(2));
+pub(super) fn one(on: &Contender, nth: usize) -> Result<f64> {
+    let (chains, (kind, design)) = (on.size(100), DESIGNS[nth]);
+    let server = on.briefly().serve(&database(chains, kind, design))?;
+    let (mut client, heads) = server.client(0..chains)?;
+    let counters = client.open((0..chains).map(|chain| (HELPERS.len() + CHAIN) * chains + chain))?;
+    // A put with completion would cost Base more for each record, and so flatter oxioc.
+    server.cpu_per(chains * CHAIN, |round| {
+        client.write(&heads, &round.to_be_bytes())?;
+        let began = Instant::now();
+        loop {
+            let mut least = round;
+            client.read(&counters, DOUBLE, |count| count.value().map(|count| least = least.min(count)))?;
+            if least == round {
+                return Ok(());
             }
-        })
-    };
-    DESIGNS.iter().map(measure).collect()
+            ensure!(began.elapsed() < PATIENCE, "a chain of {kind} records did not run to its end");
+            sleep(Duration::from_millis(2));
+        }
+    })
 }

@@ -2,29 +2,14 @@
 
 use ca_codec::{Command, Dbr, Family, Header, Message};
 use db_value::Str;
-use record_engine::{Channel, Rights};
 use smallvec::SmallVec;
 
+use super::open_channel::OpenChannel;
 use super::{AHEAD, Close, Outcome, Session};
 use crate::Limit;
 
 /// A name may hold filters in JSON, which takes many times its size to parse.
 const LONGEST_CHANNEL_NAME: usize = 16 << 10;
-
-pub(super) struct OpenChannel {
-    pub(super) channel: Channel,
-    /// The client's number for it.
-    pub(super) cid: u32,
-    pub(super) rights: Rights,
-    /// Its record has gone. The sid stays taken, because requests for it may still be on their way.
-    is_lost: bool,
-}
-
-impl OpenChannel {
-    fn access_rights(&self) -> Header {
-        Command::ACCESS_RIGHTS.header(0, 0, self.cid, u32::from(self.rights.read) | u32::from(self.rights.write) << 1)
-    }
-}
 
 impl Session {
     /// Checks the sid of a request, and says whether the channel still has its record.

@@ -1,8 +1,10 @@
 //! What one client's requests mean. A session turns bytes into bytes, and owns no socket.
 
 mod channels;
+mod open_channel;
 mod reads;
 mod subscriptions;
+mod waiting_puts;
 mod writes;
 
 use std::collections::BTreeMap;
@@ -16,13 +18,13 @@ use db_value::Str;
 use record_engine::Identity;
 use slab::Slab;
 
-use self::channels::OpenChannel;
+use self::open_channel::OpenChannel;
 use self::subscriptions::Subscriptions;
-use self::writes::WaitingPuts;
+use self::waiting_puts::WaitingPuts;
 use crate::outbox::{self, Outbox};
 use crate::output::Output;
 use crate::search::{OLDEST_VERSION, hit};
-use crate::server::Shared;
+use crate::shared::Shared;
 use crate::{CircuitInfo, Limit, Limits};
 
 /// The requests that one circuit runs before the others have their turn.

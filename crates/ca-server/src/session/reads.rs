@@ -23,7 +23,10 @@ impl Session {
         let pin = |answer: &Answer| answer.pin(&outbox.account, usize::MAX);
         let send = |view: &View| match Answer::new(view, dbr, request.count) {
             answer if is_old => Err(Box::new(answer.keep())),
-            answer => Ok(output.answer(&answer.header(*request), &answer, || pin(&answer))),
+            answer => {
+                output.answer(&answer.header(*request), &answer, || pin(&answer));
+                Ok(())
+            }
         };
         match open.rights.read.then(|| open.channel.read(&shared.database, send)) {
             Some(Ok(Ok(()))) => {}

@@ -7,7 +7,7 @@ use ca_codec::Status;
 use db_value::Events;
 use record_engine::{Database, Subscription};
 
-use super::channels::OpenChannel;
+use super::open_channel::OpenChannel;
 use crate::outbox::{Outbox, Tag};
 
 pub(super) struct Subscribed {

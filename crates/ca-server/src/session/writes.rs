@@ -1,48 +1,17 @@
 //! Puts, with and without completion.
 
-use std::collections::BTreeMap;
-
 use ca_codec::{Command, Dbr, Family, Header, Message, Status};
 use db_value::{Type, Value};
-use record_engine::{PendingPut, Put};
+use record_engine::Put;
 
-use super::channels::OpenChannel;
+use super::open_channel::OpenChannel;
 use super::{Outcome, Session};
 use crate::Limit;
-use crate::outbox::PutKey;
 
 /// The elements of an array that a trapped write shows.
 const TRAPPED_ELEMENTS: usize = 16;
 /// The same for a long string.
 const TRAPPED_BYTES: usize = 1024;
-
-/// The puts whose records have not finished. The engine keeps those for one record in line.
-#[derive(Default)]
-pub(super) struct WaitingPuts {
-    puts: BTreeMap<PutKey, (PendingPut, usize)>,
-    bytes: usize,
-    serial: u64,
-}
-
-impl WaitingPuts {
-    pub(super) fn footprint(&self) -> usize {
-        const PUT: usize = 384;
-        self.bytes + self.puts.len() * PUT
-    }
-
-    #[inline]
-    pub(super) fn remove(&mut self, key: &PutKey) {
-        if let Some((_, size)) = self.puts.remove(key) {
-            self.bytes -= size;
-        }
-    }
-
-    pub(super) fn cancel(&mut self, sid: u32) {
-        for (_, (_, size)) in self.puts.extract_if((sid, 0)..=(sid, u64::MAX), |_, _| true) {
-            self.bytes -= size;
-        }
-    }
-}
 
 impl Session {
     #[inline(never)]
@@ -81,7 +50,7 @@ impl Session {
         let number = || value.to::<u16>().map_err(|_| Status::PUTFAIL);
         let result = match (dbr.family(), wants_completion) {
             (Family::Plain, true) => {
-                let (key, &Header { kind, count, p2, .. }) = ((request.p1, self.puts.serial), request);
+                let (key, &Header { kind, count, p2, .. }) = (self.puts.next_key(request.p1), request);
                 let reply = move |result: Result<(), _>| {
                     let status = if result.is_ok() { Status::NORMAL } else { Status::PUTFAIL };
                     Command::WRITE_NOTIFY.header(kind, count, status.0, p2)
@@ -92,10 +61,7 @@ impl Session {
                 };
                 match open.channel.start_put(database, value, later) {
                     Put::Complete(result) => reply(result).write(self.reply()),
-                    Put::Pending(pending) => {
-                        self.puts.puts.insert(key, (pending, payload.len()));
-                        (self.puts.bytes, self.puts.serial) = (self.puts.bytes + payload.len(), self.puts.serial + 1);
-                    }
+                    Put::Pending(pending) => self.puts.add(key, pending, payload.len()),
                 }
                 return Ok(());
             }
@@ -123,10 +89,7 @@ impl Session {
 
     #[inline]
     fn has_room_for(&mut self, size: usize) -> bool {
-        let has_room = |Self { puts, shared, .. }: &Self| {
-            let limits = &shared.config.limits;
-            puts.puts.len() < limits.waiting_puts && puts.bytes + size <= limits.message_bytes
-        };
+        let has_room = |this: &Self| this.puts.has_room_for(size, this.limits());
         if has_room(self) {
             return true;
         }

@@ -8,7 +8,8 @@ use ioc_files::Token;
 use ioc_files::acf::{File, Group};
 use record_engine::Identity;
 
-use crate::shell::{matches, shown};
+use crate::shell::matches;
+use crate::shown::shown;
 use crate::{Call, Command};
 
 pub(super) fn commands() -> Vec<Command> {

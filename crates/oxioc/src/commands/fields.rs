@@ -11,7 +11,7 @@ use record_engine::{Channel, Record, event_name, local_time};
 
 use super::layout::{Columns, plain, typed};
 use super::lookup::with;
-use crate::shell::shown;
+use crate::shown::shown;
 use crate::{Call, Command};
 
 pub(super) fn commands() -> Vec<Command> {

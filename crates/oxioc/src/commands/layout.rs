@@ -4,7 +4,7 @@ use std::fmt;
 
 use db_value::{Str, Type, Value, format_exponent};
 
-use crate::shell::shown;
+use crate::shown::shown;
 
 const LINE: usize = 80;
 

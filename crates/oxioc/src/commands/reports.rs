@@ -9,7 +9,8 @@ use record_engine::{Record, RecordId};
 
 use super::lookup::{gather, with};
 use crate::console::counted;
-use crate::shell::{matches, shown};
+use crate::shell::matches;
+use crate::shown::shown;
 use crate::{Call, Command};
 
 const PRIORITIES: [&str; 3] = ["Low", "Medium", "High"];

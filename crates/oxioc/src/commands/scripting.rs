@@ -12,7 +12,8 @@ use db_value::{local_time, set_time_zone};
 use ioc_files::script;
 
 use super::layout::Columns;
-use crate::shell::{Flow, matches, shown};
+use crate::shell::{Flow, matches};
+use crate::shown::shown;
 use crate::{Call, Command, environment};
 
 pub(super) fn commands() -> Vec<Command> {

@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use ioc_files::Source;
 
 use crate::load::{Kind, Load};
-use crate::shell::shown;
+use crate::shown::shown;
 use crate::{Call, Command};
 
 pub(super) fn commands() -> Vec<Command> {

@@ -2,41 +2,23 @@
 
 mod bob;
 mod layout;
+mod order;
 mod rows;
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
-use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail, ensure};
-use clap::Args;
 use ioc_files::Diagnostic;
 
 use crate::Ioc;
 use crate::console::counted;
 use crate::shell::matches;
+pub(crate) use order::Order;
 use rows::Row;
 
 /// Phoebus takes many seconds to open a display of more records than this.
 const COMFORTABLE: usize = 1000;
-
-/// The flags of this task alone.
-#[derive(Args, Clone)]
-pub(crate) struct Order {
-    /// The display to write
-    #[arg(short = 'o', long, value_name = "NAME.bob", value_parser = bob_file)]
-    output: PathBuf,
-    /// Show only the records that fit a pattern, which may hold * and ?. Repeat it for more
-    #[arg(long, value_name = "GLOB")]
-    records: Vec<OsString>,
-}
-
-/// Phoebus goes by the ending, and with it a slip cannot overwrite a database.
-fn bob_file(name: &str) -> Result<PathBuf> {
-    ensure!(name.ends_with(".bob"), "a display's name ends in .bob");
-    // A script may change directory.
-    Ok(std::path::absolute(name)?)
-}
 
 impl Ioc {
     /// Writes the display, unless the files were at fault.

@@ -6,8 +6,8 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use ca_server::Server;
 use record_engine::{Census, Database, PeriodReport};
 
-use super::{Reloads, Status};
-use crate::shell::shown;
+use super::status::{Reloads, Status};
+use crate::shown::shown;
 
 pub(super) fn page(status: &Status, census: &mut Census) -> String {
     let mut page = Page::default();

@@ -12,7 +12,8 @@ use ioc_files::Diagnostic;
 use record_engine::Pass;
 
 use crate::console::counted;
-use crate::shell::{matches, shown};
+use crate::shell::matches;
+use crate::shown::shown;
 use crate::{Call, Command, Ioc};
 
 /// They tune autosave's Channel Access client and its task, and fields are read here without either.

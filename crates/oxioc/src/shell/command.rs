@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 use std::ffi::OsStr;
-use std::fmt::Display;
 use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -136,11 +135,6 @@ impl<'a> Call<'a> {
         parts.iter().for_each(|part| self.output.extend_from_slice(&errlog::printable(part)));
         self.output.push(b'\n');
     }
-}
-
-/// Text from a client or a file, as it is safe to print.
-pub(crate) fn shown(text: impl Display) -> String {
-    String::from_utf8_lossy(&errlog::printable(text.to_string().as_bytes())).into_owned()
 }
 
 /// Output appears when it is flushed or the command ends, so that a slow terminal holds up no record.

@@ -10,7 +10,6 @@ use std::time::Duration;
 
 use ioc_files::Macros;
 
-pub(crate) use command::shown;
 pub use command::{Call, Command};
 pub(crate) use glob::matches;
 

@@ -9,7 +9,7 @@ use crate::database::Database;
 use crate::database::links::{self, Change};
 use crate::field::{Class, Severity, Want, YesNo, flag};
 use crate::record::notify::{put_or_wait, reporting};
-use crate::record::{Address, Error, PendingPut, Put, Rec, RecordId, Subscriber, Target, View, monitor};
+use crate::record::{Address, Error, PendingPut, Put, Rec, RecordId, Subscriber, View, monitor};
 
 /// A way to one field of one record. Each method locks the record's lock set on the caller's thread.
 #[derive(Clone)]
@@ -158,7 +158,7 @@ impl Channel {
 
     /// The value that an array constant, such as `[1, 2]`, stands for in this channel.
     pub fn parse_array(&self, text: &[u8]) -> Option<Value> {
-        Target::Constant(Str::new(text.trim_ascii())).constant(Want::Array(self.kind(), self.count() as u32))
+        db_json::Constant::plain(&Str::new(text.trim_ascii()), Want::Array(self.kind(), self.count() as u32))
     }
 }
 

@@ -108,10 +108,8 @@ impl AccessRules {
                 let assigns = calc.text.windows(2).any(|pair| pair == b":=");
                 let compiled = if assigns { Err("a rule's CALC cannot assign".into()) } else { compiled };
                 is_sound &= compiled.is_ok();
-                compiled
-                    .map_err(|cause| report(Diagnostic::error(cause).at(calc.location.clone())))
-                    .ok()
-                    .map(|program| Calc { text: text(calc), program })
+                let program = compiled.map_err(|cause| report(Diagnostic::error(cause).at(calc.location.clone())));
+                Some(Calc { text: text(calc), program: program.ok()? })
             });
             let (users, hosts) = (named(&uags, &rule.uags), named(&hags, &rule.hags));
             Rule { level: rule.level, access: rule.access, trap: rule.trap_write, users, hosts, calc }
@@ -198,9 +196,8 @@ impl Watched {
             }
         }
         let mut has_changed = false;
-        for (calc, holds) in
-            self.group.rules.iter().zip(&self.holds).filter_map(|(r, h)| Some((&r.calc.as_ref()?.program, h)))
-        {
+        for (rule, holds) in self.group.rules.iter().zip(&self.holds) {
+            let Some(Calc { program: calc, .. }) = &rule.calc else { continue };
             let is_watched = self.group.inputs.iter().any(|&(index, _)| calc.reads(index));
             let is_true =
                 is_watched && !bad.iter().any(|&i| calc.reads(i)) && (calc.run(&values, 0.0) - 1.0).abs() < 0.01;

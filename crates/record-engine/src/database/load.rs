@@ -99,14 +99,8 @@ impl Visitor for Loader<'_> {
             Item::Alias { record: Some(record), alias } => self.existing(&record).and_then(|id| self.alias(id, &alias)),
             Item::Menu { name, choices } => self.menu(&name, &choices),
             Item::BreakTable { name, points } => self.break_table(&name, &points),
-            Item::Registrar(name) => {
-                self.loading.registrars.push(Str::new(name.text));
-                Ok(())
-            }
-            Item::Function(name) => {
-                self.loading.functions.push(Str::new(name.text));
-                Ok(())
-            }
+            Item::Registrar(name) => return self.loading.registrars.push(Str::new(name.text)),
+            Item::Function(name) => return self.loading.functions.push(Str::new(name.text)),
             _ => Ok(()),
         };
         loaded.unwrap_or_else(|fault| self.diagnostics.push(fault));
@@ -274,14 +268,11 @@ impl<'a> Loader<'a> {
             let before = def.has(flag::SHAPE).then(|| (field.cell.load(), rec.this.body.reserved_bytes()));
             field.cell.store(&parsed).map_err(|error| refuse(&error))?;
             if let Some((old_value, old_bytes)) = before {
-                self.reserve(rec, old_bytes)
-                    .inspect_err(|_| _ = field.cell.store(&old_value))
-                    .map_err(|e| refuse(&e))?;
+                let undo = |_: &String| _ = field.cell.store(&old_value);
+                self.reserve(rec, old_bytes).inspect_err(undo).map_err(|cause| refuse(&cause))?;
             }
         }
-        if def.has(flag::VALUE) {
-            rec.set_defined(true);
-        }
+        rec.define_if(def.has(flag::VALUE));
         self.loading.fingerprints.field(def, value.text);
         Ok(())
     }
@@ -380,14 +371,10 @@ impl<'a> Loader<'a> {
             b"menuScan" if !(Scan::FIRST_PERIOD..Scan::FIRST_PERIOD + MOST_PERIODS).contains(&choices.len()) => {
                 return Err(fault(name, format!("menuScan needs three choices and then under {MOST_PERIODS} periods")));
             }
-            b"menuScan" => {
-                match choices[Scan::FIRST_PERIOD..].iter().find(|choice| parse_period(choice.text).is_none()) {
-                    Some(bad) => {
-                        return Err(fault(bad, format!("`{bad}` is no period")).help("write `5 second` or `20 Hz`"));
-                    }
-                    None => &self.db.runtime.definitions.scan_menu,
-                }
-            }
+            b"menuScan" => match choices[Scan::FIRST_PERIOD..].iter().find(|word| parse_period(word.text).is_none()) {
+                Some(bad) => Err(fault(bad, format!("`{bad}` is no period")).help("write `5 second` or `20 Hz`"))?,
+                None => &self.db.runtime.definitions.scan_menu,
+            },
             _ => return Ok(()),
         };
         let choices: Vec<Str> = choices.iter().map(|choice| Str::new(choice.text)).collect();

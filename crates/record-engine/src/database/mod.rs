@@ -82,7 +82,15 @@ impl Host for Database {
     }
 
     fn time(&self) -> Timestamp {
-        self.scans.scheduler.time(db_value::recent_time)
+        self.scans.time(db_value::recent_time)
+    }
+}
+
+// This one method stands apart from its type, since the layer of records knows no database.
+impl Record<'_> {
+    /// The database that the record is in.
+    pub fn database(&self) -> &Database {
+        Database::of(self.0.db())
     }
 }
 
@@ -221,7 +229,7 @@ impl Database {
 
     /// Ends the engine's threads as each finishes its job, without waiting for them.
     pub fn stop(&self) {
-        self.scans.scheduler.work_for(None);
+        self.scans.work_for(None);
     }
 
     /// What [`Database::reload`] would do. `fresh` is of no further use afterwards.
@@ -244,7 +252,7 @@ impl Database {
 
     /// The time that records are stamped with.
     pub fn now(&self) -> Timestamp {
-        self.scans.scheduler.time(Timestamp::now)
+        self.scans.time(Timestamp::now)
     }
 
     /// Runs `job` after `delay`, on the engine's thread for that priority.
@@ -259,7 +267,7 @@ impl Database {
 
     /// As [`Database::advance`], but leaves all after the first `jobs` for later. A loop of CP links never runs out.
     pub fn advance_at_most(&self, time: Duration, jobs: usize) {
-        self.scans.scheduler.advance(self, time, jobs);
+        self.scans.advance(self, time, jobs);
     }
 
     /// Processes the records whose SCAN is Event and whose EVNT is `name`.
@@ -451,12 +459,7 @@ impl Database {
 
     /// Every named flag, and whether it is set.
     pub fn states(&self) -> Vec<(Str, bool)> {
-        self.runtime
-            .definitions
-            .states
-            .lock()
-            .iter()
-            .map(|(name, state)| (name.clone(), state.load(Ordering::Relaxed)))
-            .collect()
+        let states = self.runtime.definitions.states.lock();
+        states.iter().map(|(name, state)| (name.clone(), state.load(Ordering::Relaxed))).collect()
     }
 }

@@ -150,10 +150,8 @@ impl Names {
     }
 
     pub(crate) fn remove(&mut self, text: &[u8]) {
-        _ = self
-            .table
-            .find_entry(widen(self.hasher.hash_one(text) as u32), |name| *name.text == *text)
-            .map(|entry| entry.remove());
+        let hash = widen(self.hasher.hash_one(text) as u32);
+        _ = self.table.find_entry(hash, |name| *name.text == *text).map(|entry| entry.remove());
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = &Name> {

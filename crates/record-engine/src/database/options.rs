@@ -19,12 +19,7 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        Self {
-            simulate: false,
-            simulated_clock: false,
-            array_elements: 1 << 28,
-            array_bytes: ioc_memory::limit() / 4 * 3,
-            real_time: false,
-        }
+        let (array_elements, array_bytes) = (1 << 28, ioc_memory::limit() / 4 * 3);
+        Self { simulate: false, simulated_clock: false, array_elements, array_bytes, real_time: false }
     }
 }

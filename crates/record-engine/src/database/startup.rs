@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering;
 
 use super::{Database, links};
 use crate::field::{Alarm, Choices, Pini, Scan};
-use crate::record::{Error, Pass, Queue, Rec, Record, RecordId, device, rescan};
+use crate::record::{Error, Pass, Rec, Record, RecordId, device, rescan};
 use crate::scan::Period;
 
 pub(super) fn init(db: &Database) {
@@ -86,10 +86,7 @@ pub(super) fn run(db: &Database) {
     process_initial(db, &initial, Pini::RUN);
     db.scans.is_running.store(true, Ordering::Relaxed);
     if is_first {
-        // CA links within this IOC connect and deliver their first update before anything else runs.
-        (0..2).for_each(|_| db.scans.scheduler.drain(db, Queue::Links));
-        db.scans.start_periods();
-        db.scans.scheduler.work_for(Some(Arc::new(db.clone())));
+        db.scans.start(Arc::new(db.clone()));
     }
     process_initial(db, &initial, Pini::RUNNING);
 }

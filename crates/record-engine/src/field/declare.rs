@@ -37,7 +37,9 @@ macro_rules! fields {
         }
 
         impl $(<$T: $bound>)? $crate::field::Fields for $name $(<$T>)? {
-            const COUNT: usize = 0 $(+ <$type as $crate::field::Fields>::COUNT)*;
+            fn width() -> usize {
+                0 $(+ <$type as $crate::field::Fields>::width())*
+            }
 
             fn describe(&self, part: $crate::field::Declaration<'_>, table: &mut Vec<$crate::field::FieldDef>) {
                 #[allow(unused_imports)]
@@ -51,7 +53,7 @@ macro_rules! fields {
             }
 
             fn field(&self, mut index: usize) -> Option<&dyn $crate::field::Field> {
-                $(match index.checked_sub(<$type as $crate::field::Fields>::COUNT) {
+                $(match index.checked_sub(<$type as $crate::field::Fields>::width()) {
                     Some(rest) => index = rest,
                     None => return self.$field.field(index),
                 })*
@@ -90,7 +92,9 @@ impl Declaration<'_> {
 /// Any number of fields, counted from zero. [`fields!`] implements it.
 #[doc(hidden)]
 pub trait Fields: 'static {
-    const COUNT: usize;
+    fn width() -> usize
+    where
+        Self: Sized;
     fn describe(&self, declaration: Declaration<'_>, table: &mut Vec<FieldDef>);
     fn field(&self, _index: usize) -> Option<&dyn Field> {
         None
@@ -103,35 +107,10 @@ pub trait Fields: 'static {
     }
 }
 
-/// [`Fields`] as a trait object.
-#[doc(hidden)]
-pub trait Table {
-    fn list(&self, table: &mut Vec<FieldDef>);
-    fn at(&self, index: usize) -> Option<&dyn Field>;
-    fn links(&self, visit: &mut dyn FnMut(&dyn Field));
-    fn find(&self, kind: TypeId) -> Option<&dyn Any>;
-}
-
-impl<T: Fields> Table for T {
-    fn list(&self, table: &mut Vec<FieldDef>) {
-        self.describe(Declaration::default(), table);
-    }
-
-    fn at(&self, index: usize) -> Option<&dyn Field> {
-        self.field(index)
-    }
-
-    fn links(&self, visit: &mut dyn FnMut(&dyn Field)) {
-        self.each_link(visit);
-    }
-
-    fn find(&self, kind: TypeId) -> Option<&dyn Any> {
-        self.part(kind)
-    }
-}
-
 impl<F: Field> Fields for F {
-    const COUNT: usize = 1;
+    fn width() -> usize {
+        1
+    }
 
     fn describe(&self, Declaration { name, label, flags, doc }: Declaration<'_>, table: &mut Vec<FieldDef>) {
         let name = name.replace('*', label).to_uppercase();
@@ -168,7 +147,9 @@ impl<T: Default> Deref for Lazy<T> {
 }
 
 impl<T: Fields + Default> Fields for Lazy<T> {
-    const COUNT: usize = T::COUNT;
+    fn width() -> usize {
+        T::width()
+    }
 
     fn describe(&self, declaration: Declaration<'_>, table: &mut Vec<FieldDef>) {
         (**self).describe(declaration, table);
@@ -230,7 +211,9 @@ impl<T: Default, const N: usize, const NEAR: usize> Index<usize> for Bank<T, N, 
 }
 
 impl<T: Fields + Default, const N: usize, const NEAR: usize> Fields for Bank<T, N, NEAR> {
-    const COUNT: usize = N * T::COUNT;
+    fn width() -> usize {
+        N * T::width()
+    }
 
     fn describe(&self, declaration: Declaration<'_>, table: &mut Vec<FieldDef>) {
         for (entry, label) in self.all().zip(declaration.label.split(' ')) {
@@ -239,7 +222,7 @@ impl<T: Fields + Default, const N: usize, const NEAR: usize> Fields for Bank<T, 
     }
 
     fn field(&self, index: usize) -> Option<&dyn Field> {
-        self.get(index / T::COUNT)?.field(index % T::COUNT)
+        self.get(index / T::width())?.field(index % T::width())
     }
 
     fn each_link(&self, visit: &mut dyn FnMut(&dyn Field)) {

@@ -229,10 +229,11 @@ impl ArrayField {
         self.length.set(length);
     }
 
-    /// Takes the elements of an array of the same shape.
-    pub fn copy(&self, other: &Self) {
-        self.elements.set(peek(&other.elements, Clone::clone));
-        self.length.set(other.count());
+    /// Takes the elements of an array of the same shape, and returns whether that is a change.
+    pub fn follow(&self, other: &Self) -> bool {
+        let is_zeros = |field: &Self| peek(&field.elements, Option::is_none) && field.count() == self.count();
+        let is_same = is_zeros(self) && is_zeros(other) || self.get().is_identical(&other.get());
+        (!is_same).then(|| self.set(other.get())).is_some()
     }
 
     /// The type of the elements.
@@ -308,7 +309,9 @@ impl<T> Deref for Private<T> {
 }
 
 impl<T: 'static> Fields for Private<T> {
-    const COUNT: usize = 0;
+    fn width() -> usize {
+        0
+    }
 
     fn describe(&self, _: Declaration<'_>, _: &mut Vec<FieldDef>) {}
 }

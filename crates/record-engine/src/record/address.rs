@@ -1,10 +1,8 @@
 //! One field of one record, as a link or a client reaches it: what Base calls a `dbAddr`.
 
-use std::sync::Arc;
-
+use db_json::Filters;
 use db_value::{Events, Type, Value};
 
-use super::filter::Filters;
 use super::{Error, Rec, RecordId, Status, convert, monitor};
 use crate::field::{Alarm, Class, FieldDef, FieldRef, Keep, Severity, Want, flag};
 
@@ -36,7 +34,9 @@ impl Address {
             _ => (class.kind(), 1, modifiers),
         };
         let is_long = kind != class.kind();
-        let parse = || Filters::parse(modifiers, rec.definitions(), &mut kind, &mut count).map(Box::new);
+        let parse = || {
+            Filters::parse(modifiers, &|name| rec.definitions().find_state(name), &mut kind, &mut count).map(Box::new)
+        };
         let filters = (!modifiers.is_empty() || def.has(flag::NO_ECHO)).then(parse).transpose();
         let filters = filters.inspect_err(|error| rec.complain(format!("bad filter: {error}")))?;
         let is_plain = !is_long && filters.is_none() && !def.has(flag::ATTRIBUTE);
@@ -53,7 +53,7 @@ impl Address {
 
     /// Whether both are copies of one address. It takes filters to tell, so a `NO_ECHO` field always has a set of them.
     fn is(&self, other: &Self) -> bool {
-        self.filters.as_ref().zip(other.filters.as_ref()).is_some_and(|(a, b)| Arc::ptr_eq(&a.origin, &b.origin))
+        self.filters.as_ref().zip(other.filters.as_ref()).is_some_and(|(a, b)| a.is(b))
     }
 
     /// The field's class, but a plain number if its record had no states when the address was opened.
@@ -95,9 +95,7 @@ impl Address {
             }
             _ => convert::store_as(rec, field, || self.class(field), value),
         })?;
-        if def.has(flag::VALUE) {
-            rec.set_defined(true);
-        }
+        rec.define_if(def.has(flag::VALUE));
         // A value that makes the record process is left for the record to post.
         if def.has(flag::NO_ECHO) {
             monitor::post_each(rec, Events::CHANGE, |other| other.def.index == def.index && !other.is(self));

@@ -9,16 +9,6 @@ use db_value::{
 use super::{Address, Error, Rec, Simulation, Status, monitor, rescan};
 use crate::field::{Choices, Class, FieldRef, Keep, Want, flag};
 
-/// Whether two values are the same to the bit, so that NaN is no change from NaN.
-pub fn same(a: &Value, b: &Value) -> bool {
-    match (a, b) {
-        (Value::Double(a), Value::Double(b)) => a.to_bits() == b.to_bits(),
-        (Value::Float(a), Value::Float(b)) => a.to_bits() == b.to_bits(),
-        (Value::Array(a), Value::Array(b)) => a.is_identical(b),
-        _ => a == b,
-    }
-}
-
 /// A field's value in its own type.
 pub(super) fn load(rec: &Rec, field: FieldRef) -> Value {
     if !field.def.has(flag::ATTRIBUTE) {
@@ -180,7 +170,7 @@ pub(crate) fn change(rec: &Rec, field: FieldRef, store: impl Fn() -> Status) -> 
 }
 
 fn surround(rec: &Rec, field: FieldRef, store: &dyn Fn() -> Status) -> Status {
-    let simulation = (field.def.name == "SIMM").then(|| rec.this.body.find(TypeId::of::<Simulation>())).flatten();
+    let simulation = (field.def.name == "SIMM").then(|| rec.this.body.part(TypeId::of::<Simulation>())).flatten();
     let is_special = field.def.has(flag::SPECIAL) && simulation.is_none();
     if is_special {
         rec.this.body.before_put(rec, field)?;
@@ -196,7 +186,7 @@ fn surround(rec: &Rec, field: FieldRef, store: &dyn Fn() -> Status) -> Status {
     } else if is_special {
         rec.this.body.special(rec, field)?;
     }
-    if before.is_some_and(|before| !same(&before, &field.cell.load())) {
+    if before.is_some_and(|before| !before.is_identical(&field.cell.load())) {
         monitor::post_each(rec, Events::PROPERTY, |_| true);
     }
     stored

@@ -9,7 +9,7 @@ use db_value::{Properties, Str};
 use foldhash::HashMap;
 use parking_lot::{Mutex, RwLock};
 
-use super::{Addressing, Device, DeviceSupport, Error, Record, RecordSupport, RecordType};
+use super::{Addressing, Device, DeviceSupport, Error, Record, RecordSupport, RecordType, Status};
 use crate::field::{Choices, Linr, Scan, flag};
 
 /// What INAM and SNAM name.
@@ -36,18 +36,12 @@ pub struct Definitions {
 
 impl Definitions {
     /// See `Database::register_record_type`.
-    pub fn register_type<Body: RecordSupport + Default>(
-        &self,
-        name: &'static str,
-        doc: &'static str,
-    ) -> Result<(), Error> {
-        if self.find_type(name).is_some()
-            || name.is_empty()
-            || !name.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_')
-        {
+    pub fn register_type<T: RecordSupport + Default>(&self, name: &'static str, doc: &'static str) -> Status {
+        let is_word = !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
+        if self.find_type(name).is_some() || !is_word {
             return Err(Error::other(format!("`{name}` is a record type already, or is not a word")));
         }
-        let kind = RecordType::of::<Body>(name, doc)?;
+        let kind = RecordType::of::<T>(name, doc)?;
         let soft = |name: &str, is_raw| self.add_soft(kind, name.as_bytes(), Addressing::Soft, is_raw);
         self.types.push((kind, kind.flagged(flag::DEVICE).map(|_| soft("Soft Channel", false))));
         kind.flagged(flag::DEVICE | flag::RAW).map(|_| soft("Raw Soft Channel", true));
@@ -72,12 +66,10 @@ impl Definitions {
 
     /// Lets a soft channel stand in for a choice of DTYP that was not `found`. Returns whether one stands in.
     pub(crate) fn simulate_device(&self, kind: &RecordType, name: &[u8], found: Option<usize>) -> bool {
-        match found.map(|nth| self.devices_of(kind.index).nth(nth)) {
-            Some(found) => found.is_some_and(|(_, device)| device.addressing == Addressing::Simulated),
-            None => {
-                self.devices.count() < u16::MAX.into() && self.add_soft(kind, name, Addressing::Simulated, false) > 0
-            }
-        }
+        let add =
+            || self.devices.count() < u16::MAX.into() && self.add_soft(kind, name, Addressing::Simulated, false) > 0;
+        let stands_in = |(_, device): (usize, &Device)| device.addressing == Addressing::Simulated;
+        found.map_or_else(add, |nth| self.devices_of(kind.index).nth(nth).is_some_and(stands_in))
     }
 
     pub(crate) fn record_types(&self) -> impl Iterator<Item = &'static RecordType> {

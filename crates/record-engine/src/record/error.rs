@@ -1,9 +1,5 @@
 //! What can go wrong while an IOC runs.
 
-use std::sync::LazyLock;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::time::Instant;
-
 use db_value::{ConvertError, Str};
 
 /// Why a request to a record failed.
@@ -43,12 +39,13 @@ impl Error {
 /// How a put, or a record's processing, went.
 pub type Status = Result<(), Error>;
 
-/// Whether there is room in the log for a line that a client or a scan can cause again and again.
-pub(crate) fn may_log() -> bool {
-    const LINES_PER_SECOND: u64 = 20;
-    static START: LazyLock<Instant> = LazyLock::new(Instant::now);
-    static SPENT: AtomicU64 = AtomicU64::new(0);
-    let earlier = START.elapsed().as_secs() * LINES_PER_SECOND;
-    let spend = |spent: u64| Some(spent.max(earlier) + 1).filter(|&spent| spent <= earlier + LINES_PER_SECOND);
-    SPENT.fetch_update(Relaxed, Relaxed, spend).is_ok()
+/// The error for a name that is not known.
+pub fn unknown(what: &str, name: impl std::fmt::Display) -> Error {
+    Error::other(format!("unknown {what} `{name}`"))
+}
+
+impl From<db_json::Error> for Error {
+    fn from(error: db_json::Error) -> Self {
+        if let db_json::Error::Convert(error) = error { error.into() } else { Self::other(error) }
+    }
 }

@@ -8,7 +8,6 @@ use db_value::{Events, Number, Str, Timestamp, Type, Value};
 
 use super::convert::{self, choices};
 use super::{Error, Link, Pause, Queue, Rec, RecordId, Route, Scanner, Target, device, host};
-use crate::database::Database;
 use crate::field::{Alarm, Class, FieldRef, Severity, flag};
 
 /// When saved settings are put back.
@@ -78,14 +77,9 @@ impl<'a> Record<'a> {
         self.0.this.kind().name
     }
 
-    /// The handle with which [`Database::lock`] finds this record again.
+    /// The handle with which [`Database::lock`](crate::Database::lock) finds this record again.
     pub fn id(&self) -> RecordId {
         self.0.this.id
-    }
-
-    /// The database that the record is in.
-    pub fn database(&self) -> &Database {
-        Database::of(self.0.db())
     }
 
     fn field(&self, name: &str) -> Result<FieldRef<'_>, Error> {
@@ -275,7 +269,7 @@ impl<'a> Record<'a> {
         Some(self.field(field)?).filter(|field| !field.def.has(flag::RO)).ok_or(Error::ReadOnly)
     }
 
-    /// Puts back a saved value, from within [`Database::on_restore`]. Nothing is processed.
+    /// Puts back a saved value, from within [`Database::on_restore`](crate::Database::on_restore). Nothing is processed.
     pub fn restore(&self, field: &str, value: Value, pass: Pass) -> Result<(), Error> {
         let (rec, field) = (&self.0, self.restorable(field)?);
         let store = || convert::store(rec, field, &value);
@@ -284,7 +278,7 @@ impl<'a> Record<'a> {
             (None, Pass::BeforeInit) => store()?,
             (_, Pass::AfterInit) => convert::change(rec, field, store)?,
         }
-        field.def.has(flag::VALUE).then(|| rec.set_defined(true));
+        rec.define_if(field.def.has(flag::VALUE));
         Ok(())
     }
 }

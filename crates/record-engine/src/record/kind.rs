@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 
 use super::{Core, Error, Link, Rec, RecordId, Status};
-use crate::field::{Class, FieldDef, FieldRef, Fields, Private, Scalar, Table, Text, YesNo, flag};
+use crate::field::{Class, FieldDef, FieldRef, Fields, Private, Scalar, Text, YesNo, flag};
 
 /// Why processing stopped short of its monitors and forward link.
 // As wide as an error, so that a `Processed` is returned in registers.
@@ -24,7 +24,7 @@ pub type Processed = Result<Status, Pause>;
 
 /// A record type: a struct from [`fields!`](crate::fields) whose first field is VAL. Most need only `init_record`,
 /// `process` and `scale`. Each method runs with the lock set held, and must not wait.
-pub trait RecordSupport: Table + Any + Send {
+pub trait RecordSupport: Fields + Any + Send {
     /// The bytes of the arrays that have all their elements from the start, whatever is put to them.
     fn reserved_bytes(&self) -> usize {
         0
@@ -208,36 +208,30 @@ impl RecordType {
     /// What a reload's fingerprints have room for.
     const MOST_FIELDS: usize = 1000;
 
-    pub(super) fn of<Body: RecordSupport + Default>(
+    pub(super) fn of<T: RecordSupport + Default>(
         name: &'static str,
         doc: &'static str,
     ) -> Result<&'static Self, Error> {
         static ADDING: Mutex<()> = Mutex::new(());
-        let (_alone, body, mut fields) = (ADDING.lock(), TypeId::of::<Body>(), Vec::new());
+        let (_alone, body, mut fields) = (ADDING.lock(), TypeId::of::<T>(), Vec::new());
         if let Some((_, known)) = KNOWN.iter().find(|(_, known)| (known.body, known.name) == (body, name)) {
             return Ok(known);
         }
-        Core::default().list(&mut fields);
-        Body::default().list(&mut fields);
-        let mut by_name = HashMap::default();
+        Core::default().describe(Default::default(), &mut fields);
+        T::default().describe(Default::default(), &mut fields);
+        let (mut by_name, refuse) = (HashMap::default(), |why: &str| Err(Error::other(format!("{name} {why}"))));
         for def in &mut fields {
             let key = key(def.name.as_bytes()).filter(|_| def.name.bytes().all(|byte| byte.is_ascii_alphanumeric()));
             if key.is_none_or(|key| by_name.insert(key, def.index).is_some()) {
-                return Err(Error::other(format!(
-                    "{name}.{} needs a name of its own, of up to 7 letters and digits",
-                    def.name
-                )));
+                return refuse(&format!("needs a name for {} of its own, of up to 7 letters and digits", def.name));
             }
             def.class = if def.name == "SIMM" && !def.has(flag::RAW) { YesNo::CLASS } else { def.class };
         }
-        if fields.get(Core::COUNT).is_none_or(|first| first.name != "VAL") || fields.len() > Self::MOST_FIELDS {
-            return Err(Error::other(format!(
-                "{name} must start with VAL, and have at most {} fields",
-                Self::MOST_FIELDS
-            )));
+        if fields.get(Core::width()).is_none_or(|first| first.name != "VAL") || fields.len() > Self::MOST_FIELDS {
+            return refuse(&format!("must start with VAL, and have at most {} fields", Self::MOST_FIELDS));
         }
         let index = u8::try_from(KNOWN.count()).map_err(|_| Error::other("there are 256 record types already"))?;
-        let create = |core| Box::new(Instance { id: RecordId::default(), core, body: Body::default() }) as _;
+        let create = |core| Box::new(Instance { id: RecordId::default(), core, body: T::default() }) as _;
         Ok(&KNOWN[KNOWN.push(Self { name, doc, index, fields, by_name, body, create })])
     }
 
@@ -254,7 +248,7 @@ impl RecordType {
     }
 
     pub(crate) fn value_field(&self) -> &FieldDef {
-        &self.fields[Core::COUNT]
+        &self.fields[Core::width()]
     }
 
     /// The first field that has these flags.
@@ -278,9 +272,9 @@ impl Instance {
 
     /// `def` must belong to this record's type.
     pub(crate) fn field(&self, def: &'static FieldDef) -> FieldRef<'_> {
-        let cell = match usize::from(def.index).checked_sub(Core::COUNT) {
-            Some(index) => self.body.at(index),
-            None => self.core.at(def.index.into()),
+        let cell = match usize::from(def.index).checked_sub(Core::width()) {
+            Some(index) => self.body.field(index),
+            None => self.core.field(def.index.into()),
         };
         FieldRef { def, cell: cell.expect("a field of this record's type") }
     }
@@ -290,8 +284,8 @@ impl Instance {
     }
 
     pub(crate) fn each_link(&self, mut visit: impl FnMut(&Link)) {
-        for table in [&self.core as &dyn Table, &self.body] {
-            table.links(&mut |field| Link::of(field).into_iter().for_each(&mut visit));
+        for table in [&self.core as &dyn Fields, &self.body] {
+            table.each_link(&mut |field| Link::of(field).into_iter().for_each(&mut visit));
         }
     }
 

@@ -142,6 +142,7 @@ pub(super) fn for_held_put<R>(rec: &Rec, work: impl FnOnce(&Rec) -> R) -> R {
 }
 
 /// Gives up this record's share of a put, and lets the next one start.
+#[inline]
 pub(super) fn release_puts(rec: &Rec) {
     if let Some(extra) = rec.core().extra.used() {
         extra.notify.set(None);

@@ -1,35 +1,32 @@
 //! The steps around a record type's own `process`.
 
+use std::mem::take;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use db_value::Events;
 use smallvec::SmallVec;
 
 use super::common::Extra;
-use super::{Instance, Pause, Processed, Queue, Rec, Status, notify};
+use super::{Instance, Pause, Queue, Rec, Status, notify};
 use crate::field::{Alarm, Severity};
 
 /// A record that is asked this often while active goes into alarm.
 const PATIENCE: u8 = 10;
 
-pub(super) fn begin(mut rec: Rec) -> Status {
-    if admit(&mut rec) { run(rec, false) } else { Ok(()) }
-}
+/// A chain of forward links that is no longer than this takes no allocation.
+const USUAL_CHAIN: usize = 64;
 
 /// Processes a record and those that its forward links lead to. Each stays active until the last is done.
 ///
-/// This is a loop, since a processor mispredicts every return from a deep recursion.
-pub(super) fn run(mut rec: Rec, resuming: bool) -> Status {
-    let Some(status) = work(&rec, resuming) else { return Ok(()) };
-    let mut waiting = SmallVec::<[&Instance; 8]>::new();
-    loop {
+/// With `resume`, the first is taken up wherever it is. This is a loop, since a processor mispredicts every return from a
+/// deep recursion.
+pub(super) fn run(mut rec: Rec, mut resume: bool) -> Status {
+    let (mut status, mut waiting) = (Ok(()), SmallVec::<[&Instance; USUAL_CHAIN]>::new());
+    while (take(&mut resume) || admit(&mut rec)) && work(&rec, waiting.is_empty().then_some(&mut status)) {
         rec.core().calling.set(true);
         waiting.push(rec.this);
         let Some(next) = rec.flnk.next(&rec) else { break };
         rec = hand_over(&rec, next);
-        if !admit(&mut rec) || work(&rec, false).is_none() {
-            break;
-        }
     }
     waiting.iter().rev().for_each(|&this| finish(&Rec { this, ..rec }));
     status
@@ -50,19 +47,24 @@ fn admit(rec: &mut Rec) -> bool {
     is_enabled
 }
 
-/// The record type's part. It gives no status if the record stopped short of its forward link.
-fn work(rec: &Rec, resuming: bool) -> Option<Status> {
-    rec.pact.set(1);
-    rec.resuming.set(resuming);
-    match catch_unwind(AssertUnwindSafe(|| rec.this.body.process(rec))).unwrap_or_else(|_| panicked(rec)) {
-        Ok(status) => return Some(status),
-        Err(Pause::Pending) => notify::hold_put(rec),
-        Err(Pause::Quiet) => {
-            rec.pact.set(0);
-            notify::release_puts(rec);
+/// The record type's part. Returns whether the record got as far as its forward link.
+fn work(rec: &Rec, status: Option<&mut Status>) -> bool {
+    rec.resuming.set(rec.pact.replace(1) != 0);
+    let process = || {
+        let processed = rec.this.body.process(rec);
+        let goes_on = processed.is_ok();
+        match processed {
+            Ok(Ok(())) => {}
+            Ok(failure) => _ = status.map(|status| *status = failure),
+            Err(Pause::Pending) => notify::hold_put(rec),
+            Err(Pause::Quiet) => {
+                rec.pact.set(0);
+                notify::release_puts(rec);
+            }
         }
-    }
-    None
+        goes_on
+    };
+    catch_unwind(AssertUnwindSafe(process)).unwrap_or_else(|_| panicked(rec))
 }
 
 fn finish(rec: &Rec) {
@@ -91,7 +93,7 @@ fn hand_over<'a>(rec: &Rec<'a>, this: &'a Instance) -> Rec<'a> {
 /// Processes a record that one of this record's links leads to. A loop ends at a record that is active.
 pub(super) fn target(rec: &Rec, this: &Instance) -> Status {
     let (pact, calling) = (rec.pact.replace(1), rec.core().calling.replace(true));
-    let status = with_stack(|| begin(hand_over(rec, this)));
+    let status = with_stack(|| run(hand_over(rec, this), false));
     rec.pact.set(pact);
     rec.core().calling.set(calling);
     status
@@ -111,10 +113,10 @@ fn trace(rec: &mut Rec) {
 }
 
 #[cold]
-fn panicked(rec: &Rec) -> Processed {
+fn panicked(rec: &Rec) -> bool {
     rec.raise_with(Alarm::SOFT, Severity::INVALID, "panicked");
     rec.post_value(rec.reset_alarms());
-    Ok(Ok(()))
+    true
 }
 
 #[cold]
@@ -128,6 +130,7 @@ fn count_refusal(rec: &Rec) {
     }
 }
 
+#[inline(never)]
 fn check_disabled(rec: &Rec, Extra { sdis, disa, disv, diss, .. }: &Extra) -> bool {
     _ = sdis.read_into(rec, disa);
     if disa != disv {

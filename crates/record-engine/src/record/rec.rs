@@ -5,15 +5,13 @@ use std::cell::Cell;
 use std::ops::Deref;
 use std::time::Duration;
 
-use db_value::{Events, Str, Type, Value};
+use db_value::{Events, Str, Timestamp, Type, Value};
 
 use super::common::Extra;
 use super::lock_set::LockSet;
 use super::notify::{self, Cause};
-use super::{
-    Common, Core, Definitions, Error, Host, Instance, Link, Pause, Queue, RecordId, RecordSupport, Status, Timer,
-};
-use super::{error, monitor, process};
+use super::{Common, Core, Definitions, Error, Host, Instance, Link, Pause, Queue, RecordId, RecordSupport, Status};
+use super::{Timer, monitor, process};
 use crate::field::{self, Alarm, Class, Field, Priority, Scalar, Scan, Severity, Want, YesNo};
 
 /// The value of TSE that leaves the time stamp to device support.
@@ -34,6 +32,16 @@ impl Deref for Rec<'_> {
 
     fn deref(&self) -> &Common {
         &self.this.core.common
+    }
+}
+
+impl db_json::Source for Rec<'_> {
+    fn now(&self) -> Timestamp {
+        self.db().time()
+    }
+
+    fn tag(&self) -> u64 {
+        self.core().extra.used().map_or(0, |extra| extra.utag.get())
     }
 }
 
@@ -64,9 +72,8 @@ impl<'a> Rec<'a> {
     /// Logs a fault that a client or a scan may bring about again and again.
     #[cold]
     pub fn complain(&self, cause: impl std::fmt::Display) {
-        if error::may_log() {
-            tracing::warn!(record = %self.name.get(), "{cause}");
-        }
+        static LOG: errlog::Throttle = errlog::Throttle::new(20, Duration::from_secs(1));
+        LOG.pass(format_args!("{cause}"), |line| tracing::warn!(record = %self.name.get(), "{line}"));
     }
 
     /// Fails, in the record's name, if there is no memory for a new array of this many elements.
@@ -112,18 +119,26 @@ impl<'a> Rec<'a> {
         self.udf.set((!is_defined).into());
     }
 
+    /// Clears UDF if there is a new value.
+    pub fn define_if(&self, has_value: bool) {
+        self.udf.update(|udf| if has_value { 0 } else { udf });
+    }
+
     /// Makes the raised alarm the record's own. Returns [`Events::ALARM`] if that is a change.
     pub fn reset_alarms(&self) -> Events {
-        let (status, severity) = (self.nsta.take(), self.nsev.take().min(Severity::INVALID));
         let has_new_message = self.core().extra.used().is_some_and(|extra| extra.amsg.follow(&extra.namsg));
+        let is_steady = self.nsev == self.sevr && !has_new_message && self.nsta == self.stat;
+        let events = if is_steady { Events::empty() } else { self.change_alarm(has_new_message) };
+        self.nsta.take();
+        self.nsev.take();
+        events
+    }
+
+    fn change_alarm(&self, has_new_message: bool) -> Events {
+        let (status, severity) = (self.nsta.take(), self.nsev.take().min(Severity::INVALID));
         if status == self.stat.get() && severity == self.sevr.get() && !has_new_message {
             return Events::empty();
         }
-        self.change_alarm(status, severity, has_new_message);
-        Events::ALARM
-    }
-
-    fn change_alarm(&self, status: Alarm, severity: Severity, has_new_message: bool) {
         let (mut events, extra) = (Events::empty(), &self.core().extra);
         if has_new_message {
             extra.namsg.set(Str::default());
@@ -140,6 +155,7 @@ impl<'a> Rec<'a> {
             self.acks.set(severity);
             self.post(&self.acks, Events::VALUE);
         }
+        Events::ALARM
     }
 
     /// Sets the time stamp, as TSE and TSEL say.
@@ -148,6 +164,7 @@ impl<'a> Rec<'a> {
     }
 
     /// A simulated record has no device to ask for the time, so it asks `siol` or the clock.
+    #[inline]
     pub(crate) fn stamp_simulated(&self, siol: Option<&Link>) {
         if self.core().extra.used().is_none_or(|extra| self.stamp_as_told(extra, siol)) {
             self.time.set(self.db().time());
@@ -155,6 +172,7 @@ impl<'a> Rec<'a> {
     }
 
     /// Returns whether the time is the clock's to give. No timing system provides the times of events.
+    #[inline(never)]
     fn stamp_as_told(&self, Extra { tse, tsel, .. }: &Extra, siol: Option<&Link>) -> bool {
         if tsel.is_to_time() {
             tsel.copy_time(self, true);
@@ -214,7 +232,7 @@ impl<'a> Rec<'a> {
 
     /// Processes the record, unless it is active or disabled.
     pub fn process(&self) -> Status {
-        process::begin(*self)
+        process::run(*self, false)
     }
 
     /// Processes the record for a change from outside: a client's put, or news on a CP link. Such a change is never
@@ -230,7 +248,7 @@ impl<'a> Rec<'a> {
 
     /// Runs the second half of an asynchronous processing.
     pub fn resume(&self) -> Status {
-        notify::for_held_put(self, |rec| process::run(*rec, rec.is_active()))
+        notify::for_held_put(self, |rec| process::run(*rec, true))
     }
 
     /// Ends a processing that will never be resumed, with no forward link.

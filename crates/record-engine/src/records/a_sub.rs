@@ -80,6 +80,10 @@ impl ASub {
         self.outputs.used().for_each(|output| output.count.set(output.array.count()));
     }
 
+    fn choose_routine(&self, rec: &Rec) -> Status {
+        if self.lflg.get() == Lflg::IGNORE { self.routine.choose(rec, &self.snam.get()) } else { Ok(()) }
+    }
+
     fn fetch(&self, rec: &Rec) -> Status {
         if self.lflg.get() == Lflg::READ {
             self.subl.read_into(rec, &self.snam)?;
@@ -101,7 +105,7 @@ impl ASub {
         }
         let status = self.routine.call(rec, &self.val, &self.brsv).inspect_err(|_| self.val.set(0));
         self.count_elements();
-        Ok(status?.inspect(|&status| rec.udf.update(|udf| if status < 0 { udf } else { 0 })).unwrap_or(NO_ROUTINE))
+        Ok(status?.inspect(|&status| rec.define_if(status >= 0)).unwrap_or(NO_ROUTINE))
     }
 
     fn monitor(&self, rec: &Rec) {
@@ -111,8 +115,7 @@ impl ASub {
             if self.eflg.get() == Eflg::ALWAYS {
                 rec.post(array, events);
                 rec.post(count, events);
-            } else if self.eflg.get() == Eflg::ON_CHANGE && !same(&array.load(), &last.load()) {
-                last.set(array.get());
+            } else if self.eflg.get() == Eflg::ON_CHANGE && last.follow(array) {
                 rec.post(array, events);
                 rec.post_change(count, last_count, events);
             }
@@ -141,14 +144,12 @@ impl RecordSupport for ASub {
             link.constant(array.want()).filter(|value| value.count() > 0).map(|value| array.store(&value));
         }
         self.count_elements();
-        let choose =
-            |()| if self.lflg.get() == Lflg::IGNORE { self.routine.choose(rec, &self.snam.get()) } else { Ok(()) };
-        if Subroutine::call_once(rec, &self.inam.get()).and_then(choose).is_ok() {
+        if Subroutine::call_once(rec, &self.inam.get()).and_then(|()| self.choose_routine(rec)).is_ok() {
             self.count_elements();
             self.onam.set(self.snam.get());
             self.oval.set(self.val.get());
             for output in self.outputs.used() {
-                output.last.copy(&output.array);
+                output.last.follow(&output.array);
                 output.last_count.set(output.count.get());
             }
         }
@@ -170,11 +171,7 @@ impl RecordSupport for ASub {
 
     fn special(&self, rec: &Rec, field: FieldRef) -> Status {
         self.count_elements();
-        if field.is(&self.snam) && self.lflg.get() == Lflg::IGNORE {
-            self.routine.choose(rec, &self.snam.get())
-        } else {
-            Ok(())
-        }
+        if field.is(&self.snam) { self.choose_routine(rec) } else { Ok(()) }
     }
 
     fn scale(&self) -> Option<Scale<'_>> {

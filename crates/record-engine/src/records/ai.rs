@@ -58,9 +58,7 @@ impl RecordSupport for Ai {
 
     fn init_record(&self, rec: &Rec) {
         self.init.set(1);
-        if self.io.init(rec, &self.val, Some(&self.rval), Some(&self.sval)) == Got::Value {
-            rec.set_defined(true);
-        }
+        self.io.init(rec, &self.val, Some(&self.rval), Some(&self.sval));
     }
 
     fn process(&self, rec: &Rec) -> Processed {

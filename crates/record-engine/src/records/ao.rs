@@ -57,13 +57,7 @@ impl Ao {
         self.val.set(wanted);
         self.pval.set(wanted);
         let is_limited = rate != 0.0 && rate < (wanted - old).abs();
-        let value = if !is_limited {
-            wanted
-        } else if wanted < old {
-            old - rate
-        } else {
-            old + rate
-        };
+        let value = if is_limited { old + if wanted < old { -rate } else { rate } } else { wanted };
         self.omod.set((self.oval.replace(value) != value).into());
         match self.conversion.used().map_or(Some(value), |conversion| conversion.to_raw(rec, value)) {
             Some(raw) if raw.is_nan() => self.rval.set(i32::MIN),
@@ -131,10 +125,7 @@ impl RecordSupport for Ao {
     }
 
     fn get_precision(&self, field: FieldRef) -> Option<i16> {
-        if field.is(&self.oval) || field.is(&self.pval) {
-            Some(self.prec.get())
-        } else {
-            usual::precision(self.scale(), field)
-        }
+        let is_value = field.is(&self.oval) || field.is(&self.pval);
+        if is_value { Some(self.prec.get()) } else { usual::precision(self.scale(), field) }
     }
 }

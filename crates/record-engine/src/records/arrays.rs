@@ -62,7 +62,7 @@ impl Waveform {
 impl RecordSupport for Waveform {
     fn init_record(&self, rec: &Rec) {
         self.buffer.resize(0);
-        self.io.init_plain(rec, &self.buffer.val, None);
+        self.io.init(rec, &self.buffer.val, None, None);
         self.buffer.count(rec);
     }
 
@@ -90,7 +90,7 @@ fields! {
 
 impl RecordSupport for Aai {
     fn init_record(&self, rec: &Rec) {
-        self.io.init_plain(rec, &self.buffer.val, None);
+        self.io.init(rec, &self.buffer.val, None, None);
         self.buffer.count(rec);
     }
 
@@ -112,7 +112,7 @@ fields! {
 impl RecordSupport for Aao {
     fn init_record(&self, rec: &Rec) {
         self.buffer.resize(0);
-        self.io.init_plain(rec, &self.buffer.val, None);
+        self.io.init(rec, &self.buffer.val, None, None);
         if self.desired.is_closed_loop() {
             self.desired.init(rec, &self.buffer.val);
         }

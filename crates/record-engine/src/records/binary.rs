@@ -16,9 +16,7 @@ fields! {
 
 impl RecordSupport for Bi {
     fn init_record(&self, rec: &Rec) {
-        if self.io.init(rec, &self.val, Some(&self.raw.rval), Some(&self.sval)) == Got::Value {
-            rec.set_defined(true);
-        }
+        self.io.init(rec, &self.val, Some(&self.raw.rval), Some(&self.sval));
         self.states.changes.init(self.val.get());
         self.raw.init();
     }
@@ -85,12 +83,8 @@ impl RecordSupport for Bo {
         if self.desired.init(rec, &self.val) {
             self.val.set(self.val.get().min(1));
         }
-        let got = self.io.init(rec, &self.val, Some(&self.raw.rval), None);
-        if got == Got::Raw {
+        if self.io.init(rec, &self.val, Some(&self.raw.rval), None) == Got::Raw {
             self.val.set((self.raw.rval.get() != 0).into());
-        }
-        if got != Got::Nothing {
-            rec.set_defined(true);
         }
         self.convert();
         self.states.changes.init(self.val.get());

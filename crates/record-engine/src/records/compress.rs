@@ -159,9 +159,8 @@ impl Compress {
         let (mut sums, samples) = (self.sums.borrow_mut(), &samples[..samples.len().min(self.nsam.get() as usize)]);
         let length = sums.len().max(samples.len());
         sums.resize(length, 0.0);
-        sums.iter_mut()
-            .zip(samples)
-            .for_each(|(sum, sample)| *sum = if self.inx.get() == 0 { *sample } else { *sum + sample });
+        let is_first = self.inx.get() == 0;
+        sums.iter_mut().zip(samples).for_each(|(sum, sample)| *sum = if is_first { *sample } else { *sum + sample });
         self.n.set(self.n.get().max(1));
         self.inx.set(if self.inx.get() + 1 < self.n.get() { self.inx.get() + 1 } else { 0 });
         if self.inx.get() != 0 {

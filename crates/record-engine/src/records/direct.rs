@@ -4,11 +4,19 @@ use crate::support::*;
 
 type Bits = Bank<Cell<u8>, 32, 32>;
 
-/// Makes each bit's field follow `value`, and visits it with whether that changed it.
-fn spread(bits: &Bits, value: i32, mut visit: impl FnMut(usize, &Cell<u8>, bool)) {
-    for (place, field) in bits.all().enumerate() {
+/// Makes each bit's field follow `value`, and returns the bits that changed.
+fn spread(bits: &Bits, value: i32) -> i32 {
+    let follow = |(place, field): (usize, &Cell<u8>)| {
         let bit = (value >> place & 1) as u8;
-        visit(place, field, field.replace(bit) != bit);
+        i32::from(field.replace(bit) != bit) << place
+    };
+    bits.all().enumerate().map(follow).fold(0, |all, one| all | one)
+}
+
+/// Posts the bits that have `changed`, and for an `alarm` the others too.
+fn post_bits(rec: &Rec, bits: &Bits, changed: i32, alarm: Events) {
+    for (place, bit) in bits.all().enumerate().take_while(|_| rec.is_watched()) {
+        rec.post(bit, if changed >> place & 1 != 0 { alarm | Events::CHANGE } else { alarm });
     }
 }
 
@@ -46,10 +54,8 @@ impl RecordSupport for MbbiDirect {
     }
 
     fn init_record(&self, rec: &Rec) {
-        if self.unsigned(|val, sval| self.io.init(rec, val, Some(&self.word.raw.rval), Some(sval))) == Got::Value {
-            rec.set_defined(true);
-        }
-        spread(&self.bits, self.val.get(), |_, _, _| ());
+        self.unsigned(|val, sval| self.io.init(rec, val, Some(&self.word.raw.rval), Some(sval)));
+        spread(&self.bits, self.val.get());
         self.mlst.set(self.val.get());
         self.word.raw.init();
     }
@@ -69,9 +75,9 @@ impl RecordSupport for MbbiDirect {
             rec.raise(Alarm::UDF, Severity::INVALID);
         }
         let alarm = rec.reset_alarms();
-        let events = |has_changed: bool| if has_changed { alarm | Events::CHANGE } else { alarm };
-        spread(&self.bits, self.val.get(), |_, field, has_changed| rec.post(field, events(has_changed)));
-        rec.post(&self.val, events(self.mlst.replace(self.val.get()) != self.val.get()));
+        post_bits(rec, &self.bits, spread(&self.bits, self.val.get()), alarm);
+        let has_changed = self.mlst.replace(self.val.get()) != self.val.get();
+        rec.post(&self.val, if has_changed { alarm | Events::CHANGE } else { alarm });
         self.word.raw.monitor(rec, alarm);
         Ok(status)
     }
@@ -136,7 +142,7 @@ impl RecordSupport for MbboDirect {
         }
         if got != Got::Nothing || given != 0 || rec.udf.get() == 0 {
             rec.set_defined(true);
-            spread(&self.bits, self.val.get(), |_, _, _| ());
+            spread(&self.bits, self.val.get());
         }
         self.mlst.set(self.val.get());
         self.word.raw.init();
@@ -145,7 +151,7 @@ impl RecordSupport for MbboDirect {
 
     fn process(&self, rec: &Rec) -> Processed {
         if !rec.resuming.get() && self.fetch(rec) {
-            spread(&self.bits, self.val.get(), |_, _, _| ());
+            spread(&self.bits, self.val.get());
             self.convert();
             self.io.stamp_output(rec);
         }
@@ -156,15 +162,13 @@ impl RecordSupport for MbboDirect {
             status = self.word.write(rec, &self.io, value)?;
         }
         self.io.restamp_output(rec);
-        spread(&self.bits, self.val.get(), |_, _, _| ());
+        spread(&self.bits, self.val.get());
         let mut events = rec.reset_alarms();
         events.set(Events::CHANGE, self.mlst.replace(self.val.get()) != self.val.get());
         rec.post(&self.val, events);
         let changed = if events.contains(Events::ALARM) { -1 } else { self.obit.get() ^ self.val.get() };
         self.obit.set(self.val.get());
-        for (_, bit) in self.bits.all().enumerate().filter(|(place, _)| changed >> place & 1 != 0) {
-            rec.post(bit, events | Events::CHANGE);
-        }
+        post_bits(rec, &self.bits, changed, events & Events::ALARM);
         self.word.raw.monitor(rec, events);
         self.readback.monitor(rec, events);
         Ok(status)

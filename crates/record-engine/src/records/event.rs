@@ -14,14 +14,12 @@ fields! {
 
 impl RecordSupport for Event {
     fn init_record(&self, rec: &Rec) {
-        self.io.init_plain(rec, &self.val, Some(&self.sval));
+        self.io.init(rec, &self.val, None, Some(&self.sval));
     }
 
     fn process(&self, rec: &Rec) -> Processed {
         let got = self.io.read(rec, &self.val, None, Some(&self.sval))?;
-        if got == Ok(Got::Value) {
-            rec.set_defined(true);
-        }
+        rec.define_if(got == Ok(Got::Value));
         self.val.post(rec);
         self.io.stamp_input(rec);
         rec.post(&self.val, rec.reset_alarms() | Events::VALUE);

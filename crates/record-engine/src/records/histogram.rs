@@ -75,8 +75,16 @@ impl Histogram {
             rec.stat.set(Alarm::SOFT);
             rec.sevr.set(Severity::INVALID);
         } else if (low..high).contains(&signal) {
-            let bin = (1..self.nelm.get()).take_while(|&edge| signal - low > f64::from(edge) * self.wdth.get()).count();
-            self.val.0.borrow_mut().get_mut(bin).into_iter().for_each(|count| *count = count.wrapping_add(1).max(1));
+            // The quotient may be rounded either way, so the edges near it decide.
+            let (above, last) = (signal - low, self.nelm.get() - 1);
+            let near = ((above / self.wdth.get()) as u16).saturating_sub(1).min(last);
+            let bin = (near..last).find(|&bin| above <= f64::from(bin + 1) * self.wdth.get()).unwrap_or(last).into();
+            self.val
+                .0
+                .borrow_mut()
+                .get_mut::<usize>(bin)
+                .into_iter()
+                .for_each(|count| *count = count.wrapping_add(1).max(1));
             self.mcnt.update(|signals| signals.wrapping_add(1));
         }
     }
@@ -115,7 +123,7 @@ impl RecordSupport for Histogram {
 
     fn init_record(&self, rec: &Rec) {
         self.start_watchdog(rec);
-        self.io.init_plain(rec, &self.sgnl, Some(&self.sval));
+        self.io.init(rec, &self.sgnl, None, Some(&self.sval));
     }
 
     fn process(&self, rec: &Rec) -> Processed {

@@ -16,7 +16,7 @@ fields! {
 
 impl<T: Analog> RecordSupport for IntegerIn<T> {
     fn init_record(&self, rec: &Rec) {
-        self.io.init_plain(rec, &self.val, Some(&self.sval));
+        self.io.init(rec, &self.val, None, Some(&self.sval));
         self.gauge.init(self.val.get());
     }
 
@@ -68,7 +68,7 @@ impl<T: Analog> IntegerOut<T> {
 impl<T: Analog> RecordSupport for IntegerOut<T> {
     fn init_record(&self, rec: &Rec) {
         self.desired.init(rec, &self.val);
-        self.io.init_plain(rec, &self.val, None);
+        self.io.init(rec, &self.val, None, None);
         self.gauge.init(self.val.get());
     }
 

@@ -22,9 +22,7 @@ impl RecordSupport for Mbbi {
     }
 
     fn init_record(&self, rec: &Rec) {
-        if self.io.init(rec, &self.val, Some(&self.word.raw.rval), Some(&self.sval)) == Got::Value {
-            rec.set_defined(true);
-        }
+        self.io.init(rec, &self.val, Some(&self.word.raw.rval), Some(&self.sval));
         self.states.check_defined();
         self.states.changes.init(self.val.get());
         self.word.raw.init();
@@ -90,12 +88,8 @@ impl RecordSupport for Mbbo {
 
     fn init_record(&self, rec: &Rec) {
         self.desired.init(rec, &self.val);
-        let got = self.io.init(rec, &self.val, Some(&self.word.raw.rval), None);
-        if got == Got::Raw {
+        if self.io.init(rec, &self.val, Some(&self.word.raw.rval), None) == Got::Raw {
             self.val.set(self.states.state_of(self.word.bits()));
-        }
-        if got != Got::Nothing {
-            rec.set_defined(true);
         }
         self.convert(rec);
         self.states.changes.init(self.val.get());
@@ -127,11 +121,8 @@ impl RecordSupport for Mbbo {
 
     /// With no states, VAL is a plain number.
     fn channel(&self, field: FieldRef) -> (Class, bool) {
-        if field.is(&self.val) && !self.states.are_defined() {
-            (Class::Number(Type::UShort), true)
-        } else {
-            usual::channel(field)
-        }
+        let is_number = field.is(&self.val) && !self.states.are_defined();
+        if is_number { (Class::Number(Type::UShort), true) } else { usual::channel(field) }
     }
 
     fn labels(&self) -> Option<&dyn Labels> {

@@ -29,15 +29,13 @@ fields! {
 
 impl RecordSupport for Stringin {
     fn init_record(&self, rec: &Rec) {
-        self.io.init_plain(rec, &self.string.val, Some(&self.sval));
+        self.io.init(rec, &self.string.val, None, Some(&self.sval));
         self.string.oval.set(self.string.val.get());
     }
 
     fn process(&self, rec: &Rec) -> Processed {
         let got = self.io.read(rec, &self.string.val, None, Some(&self.sval))?;
-        if got == Ok(Got::Value) {
-            rec.set_defined(true);
-        }
+        rec.define_if(got == Ok(Got::Value));
         self.io.stamp_input(rec);
         self.string.monitor(rec);
         Ok(got.map(|_| ()))
@@ -56,7 +54,7 @@ fields! {
 impl RecordSupport for Stringout {
     fn init_record(&self, rec: &Rec) {
         self.desired.init(rec, &self.string.val);
-        self.io.init_plain(rec, &self.string.val, None);
+        self.io.init(rec, &self.string.val, None, None);
         self.string.oval.set(self.string.val.get());
     }
 
@@ -129,9 +127,7 @@ impl RecordSupport for Lsi {
         if got == Ok(Got::Value) {
             self.text.string.measure();
         }
-        if got.is_ok() && self.io.is_simulated() {
-            rec.set_defined(true);
-        }
+        rec.define_if(got.is_ok() && self.io.is_simulated());
         self.io.stamp_input(rec);
         self.text.monitor(rec);
         Ok(got.map(|_| ()))

@@ -30,7 +30,7 @@ pub fn record_reference() -> String {
 pub fn reference_of(db: &Database, only: Option<&str>) -> String {
     let (db, mut page) = (db.blank(), String::from(if only.is_none() { INTRODUCTION } else { "" }));
     for kind in db.runtime.definitions.record_types().filter(|kind| only.is_none_or(|name| name == kind.name)) {
-        let (common, own) = kind.fields.split_at(Core::COUNT);
+        let (common, own) = kind.fields.split_at(Core::width());
         _ = db.with(db.runtime.sets.insert(kind.create()), |rec| {
             if page == INTRODUCTION {
                 page += &format!("\n## Common fields\n{}", table(rec, common));

@@ -1,52 +1,101 @@
 //! When records process: periods, events and delays, and the threads that run them.
 
+mod lane;
 mod period;
-mod scheduler;
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use db_value::Str;
+use db_value::{Str, Timestamp};
 use foldhash::HashMap;
+use lane::Lane;
 use parking_lot::Mutex;
 pub(crate) use period::{Period, parse_period};
 pub use period::{PeriodReport, ScanTimes};
-pub(crate) use scheduler::MOST_PERIODS;
-use scheduler::Scheduler;
 
-use crate::record::{IoScan, Job, Queue, ScanList, Scanner, Timer};
+use crate::field::Priority;
+use crate::record::{Host, IoScan, Job, Queue, ScanList, Scanner, Timer};
+
+/// The queues that are no period's, each with the name and the priority of its threads in Base.
+const QUEUES: [(&str, u8); 5] = [("dbCaLink", 50), ("scanOnce", 67), ("cbHigh", 71), ("cbMedium", 64), ("cbLow", 59)];
+/// The slowest period has this priority, and each faster one the next.
+const SCAN_LOW: u8 = 60;
+pub(crate) const MOST_PERIODS: usize = 64;
 
 pub(crate) struct Scans {
-    pub(crate) scheduler: Scheduler,
     pub(crate) periods: OnceLock<Vec<Arc<Period>>>,
     pub(crate) events: Mutex<HashMap<Str, IoScan>>,
     pub(crate) is_running: AtomicBool,
+    lanes: Vec<Arc<Lane>>,
+    origin: Instant,
+    /// Nanoseconds on the simulated clock, if there is one.
+    simulated: Option<AtomicU64>,
 }
 
 impl Scans {
     pub(crate) fn new(is_simulated: bool, is_real_time: bool) -> Self {
-        let (periods, events, is_running) = Default::default();
-        Self { scheduler: Scheduler::new(is_simulated, is_real_time), periods, events, is_running }
+        let queues = QUEUES.into_iter().chain((0..MOST_PERIODS as u8).map(|nth| ("scan", SCAN_LOW + nth.min(6))));
+        let lanes = queues.map(|(name, priority)| Lane::new(name, is_real_time.then_some(priority))).collect();
+        let ((periods, events, is_running), simulated) = (Default::default(), is_simulated.then(AtomicU64::default));
+        Self { periods, events, is_running, lanes, origin: Instant::now(), simulated }
     }
 
-    pub(crate) fn start_periods(&self) {
+    fn lane(&self, queue: Queue) -> &Arc<Lane> {
+        &self.lanes[match queue {
+            Queue::Links => 0,
+            Queue::Once => 1,
+            Queue::Callback(priority) => 4 - usize::from(priority.min(Priority::HIGH).0),
+            Queue::Period(nth) => QUEUES.len() + nth.min(MOST_PERIODS - 1),
+        }]
+    }
+
+    /// The simulated time, or else what `real` gives.
+    pub(crate) fn time(&self, real: impl FnOnce() -> Timestamp) -> Timestamp {
+        const SIMULATED_START: Duration = Duration::from_secs(1_700_000_000);
+        if self.simulated.is_some() { Timestamp::from_unix(SIMULATED_START + self.uptime()) } else { real() }
+    }
+
+    pub(crate) fn start(&self, host: Arc<dyn Host>) {
+        // CA links within this IOC connect and deliver their first update before anything else runs.
+        for _ in 0..2 {
+            self.lane(Queue::Links).waiting(std::mem::take).into_values().for_each(|job| job(&*host));
+        }
         let periods = self.periods.get().into_iter().flatten();
         periods.enumerate().for_each(|(nth, period)| period.clone().start(self, Queue::Period(nth)));
+        self.work_for(Some(host));
+    }
+
+    /// Starts the threads, or with no host ends them as each finishes its job.
+    pub(crate) fn work_for(&self, host: Option<Arc<dyn Host>>) {
+        self.lanes.iter().filter(|_| self.simulated.is_none()).for_each(|lane| lane.work_for(host.clone()));
+    }
+
+    /// Moves a simulated clock on, and runs at most so many of the jobs that fall due, on this thread.
+    pub(crate) fn advance(&self, host: &dyn Host, time: Duration, most: usize) {
+        let (Some(clock), end) = (&self.simulated, self.uptime() + time) else { return };
+        let next = |lane: &Lane| lane.waiting(|jobs| jobs.keys().next().map_or(Duration::MAX, |&(due, _)| due));
+        let earliest = || self.lanes.iter().min_by_key(|lane| next(lane)).filter(|lane| next(lane) <= end);
+        for ((due, _), job) in std::iter::from_fn(|| earliest()?.waiting(|jobs| jobs.pop_first())).take(most) {
+            clock.fetch_max(due.as_nanos() as u64, Ordering::Relaxed);
+            job(host);
+        }
+        clock.store(end.as_nanos() as u64, Ordering::Relaxed);
     }
 }
 
 impl Scanner for Scans {
     fn uptime(&self) -> Duration {
-        self.scheduler.uptime()
+        let simulated = self.simulated.as_ref().map(|nanos| Duration::from_nanos(nanos.load(Ordering::Relaxed)));
+        simulated.unwrap_or_else(|| self.origin.elapsed())
     }
 
     fn at(&self, queue: Queue, due: Duration, job: Job) -> Timer {
-        self.scheduler.at(queue, due, job)
+        Timer(queue, self.lane(queue).add(due, job))
     }
 
-    fn cancel(&self, timer: Timer) {
-        self.scheduler.cancel(timer);
+    fn cancel(&self, Timer(queue, turn): Timer) {
+        self.lane(queue).waiting(|jobs| jobs.remove(&turn));
     }
 
     fn is_running(&self) -> bool {

@@ -81,13 +81,8 @@ impl Period {
 
     pub(crate) fn report(&self, uptime: Duration) -> PeriodReport {
         let (name, records, times) = (self.name.clone(), self.list.records().to_vec(), *self.times.lock());
-        PeriodReport {
-            name,
-            length: self.length,
-            records,
-            times,
-            overdue: uptime.saturating_sub(times.ended + self.length),
-        }
+        let overdue = uptime.saturating_sub(times.ended + self.length);
+        PeriodReport { name, length: self.length, records, times, overdue }
     }
 }
 

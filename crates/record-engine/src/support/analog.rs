@@ -1,13 +1,9 @@
 //! What goes with a measured number: display limits, limit alarms and deadbands. Integers compute in integers.
 
-use std::cell::Cell;
+use db_value::{AlarmLimits, Timestamp};
 
-use db_value::{AlarmLimits, Events, Number, Range, Timestamp};
-
-use crate::field::flag::{self, Flags};
-use crate::field::{Alarm, Severity, Text};
-use crate::fields;
-use crate::record::{Rec, Scale, has_moved};
+use super::flag::Flags;
+use super::*;
 
 /// A type that a record measures in.
 pub trait Analog: Number {
@@ -15,23 +11,17 @@ pub trait Analog: Number {
     const SEVERITY_FLAGS: Flags = flag::PROP;
     /// Whether the step from `last` to `new` is more than `band`.
     fn moved(last: Self, new: Self, band: Self) -> bool;
-    /// A sum that wraps.
-    fn plus(self, other: Self) -> Self;
-    /// A difference that wraps.
-    fn minus(self, other: Self) -> Self;
+    /// The values that lie `band` below and above this one. Integers wrap.
+    fn around(self, band: Self) -> (Self, Self);
 }
 
 impl Analog for f64 {
     fn moved(last: f64, new: f64, band: f64) -> bool {
-        has_moved(last, new, band)
+        db_value::has_moved(last, new, band)
     }
 
-    fn plus(self, other: f64) -> f64 {
-        self + other
-    }
-
-    fn minus(self, other: f64) -> f64 {
-        self - other
+    fn around(self, band: f64) -> (f64, f64) {
+        (self - band, self + band)
     }
 }
 
@@ -44,12 +34,8 @@ macro_rules! analog_integer {
                 band < 0 || last.abs_diff(new) > band.unsigned_abs()
             }
 
-            fn plus(self, other: Self) -> Self {
-                self.wrapping_add(other)
-            }
-
-            fn minus(self, other: Self) -> Self {
-                self.wrapping_sub(other)
+            fn around(self, band: Self) -> (Self, Self) {
+                (self.wrapping_sub(band), self.wrapping_add(band))
             }
         }
     };
@@ -152,8 +138,8 @@ impl<T: Analog> Gauge<T> {
             let was_at = || self.lalm.get() == limit;
             severity != Severity::NO_ALARM
                 && match level > NORMAL {
-                    true => value >= limit || was_at() && value >= limit.minus(self.hyst.get()),
-                    false => value <= limit || was_at() && value <= limit.plus(self.hyst.get()),
+                    true => value >= limit || was_at() && value >= limit.around(self.hyst.get()).0,
+                    false => value <= limit || was_at() && value <= limit.around(self.hyst.get()).1,
                 }
         };
         [HIHI, LOLO, HIGH, LOW].into_iter().find(|&level| is_at(level)).unwrap_or(NORMAL)

@@ -1,16 +1,15 @@
 //! Computing a value: the inputs A to U, and the expression or the routine that uses them.
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use calc_expr::{INPUTS, Inputs, Program};
-use db_value::{ConvertError, DEFAULT_PRECISION, Events, Str, Value};
+use db_value::DEFAULT_PRECISION;
 use parking_lot::Mutex;
 
-use crate::field::{Alarm, Bank, Class, Field, FieldRef, Severity, peek};
-use crate::fields;
-use crate::record::{Error, Link, Pause, Rec, Routine, Status, deferrable, guard};
+use super::*;
+use crate::record::{deferrable, guard};
 
 fields! {
     /// One input, with its link.

@@ -1,13 +1,6 @@
 //! The array that waveform, aai and aao hold.
 
-use std::cell::Cell;
-
-use db_value::{Array, Events, Range, Str, Type, with_elements};
-
-use super::Display;
-use crate::field::{ArrayField, FieldRef, Ftype};
-use crate::record::{Rec, Scale};
-use crate::{fields, menu};
+use super::*;
 
 menu!(ArrayPost { ALWAYS "Always", ON_CHANGE "On Change" });
 
@@ -59,7 +52,7 @@ impl Buffer {
         let mut events = rec.reset_alarms();
         let choices = [(self.mpst.get(), Events::VALUE), (self.apst.get(), Events::LOG)];
         let has_changed = choices.iter().any(|&(when, _)| when == ArrayPost::ON_CHANGE) && {
-            let hash = hash(&self.val.get());
+            let hash = self.val.get().epics_hash();
             self.hash.replace(hash) != hash
         };
         if has_changed {
@@ -88,20 +81,4 @@ impl Display<f64> {
         let is_measured = field.is(val) && !matches!(val.kind(), Type::String | Type::Enum);
         if is_measured || field.is(&self.hopr) || field.is(&self.lopr) { self.egu.get() } else { Str::default() }
     }
-}
-
-/// Clients can read HASH, so this is the hash that Base uses, over the bytes that C would hold.
-fn hash(array: &Array) -> u32 {
-    fn over(bytes: impl Iterator<Item = u8>) -> u32 {
-        bytes.map(|byte| byte as i8 as u32).enumerate().fold(0, |hash, (index, byte)| match index % 2 {
-            0 => hash ^ !(hash << 11 ^ byte ^ hash >> 5),
-            _ => hash ^ (hash << 7 ^ byte ^ hash >> 3),
-        })
-    }
-    fn padded(text: &Str) -> impl Iterator<Item = u8> {
-        text.iter().copied().chain(std::iter::repeat(0)).take(Type::String.size())
-    }
-    with_elements!(array,
-        numbers => over(numbers.iter().flat_map(|number| number.to_ne_bytes())),
-        String(strings) => over(strings.iter().flat_map(padded)))
 }

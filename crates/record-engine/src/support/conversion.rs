@@ -1,13 +1,8 @@
 //! Between the raw counts of a converter and engineering units.
 
-use std::cell::Cell;
-use std::sync::Arc;
-
-use db_value::BreakTable;
-
-use crate::field::{Choices, Linr, Private};
-use crate::fields;
-use crate::record::{Rec, convert};
+use super::*;
+use crate::field::Choices;
+use crate::record::convert;
 
 fields! {
     /// ASLO starts at 1 in an ai and 0 in an ao, which mean the same.
@@ -73,7 +68,7 @@ impl<T: Direction> Conversion<T> {
         if self.aslo.get() == 0.0 { 1.0 } else { self.aslo.get() }
     }
 
-    fn table(&self, rec: &Rec) -> Option<Arc<BreakTable>> {
+    fn table(&self, rec: &Rec) -> Option<std::sync::Arc<db_value::BreakTable>> {
         let name = convert::choices(rec, Choices::Convert).nth(self.linr.get().0.into())?;
         rec.db().break_tables.read().get(name).cloned()
     }

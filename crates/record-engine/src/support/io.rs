@@ -1,10 +1,7 @@
 //! A record's input or output: its device support, or the simulation that stands in for it.
 
-use db_value::Value;
-
-use crate::field::{Alarm, Field, Keep, Lazy, Severity, Want};
-use crate::fields;
-use crate::record::{Error, Link, Pause, Processed, Rec, Request, Simm, Simulation, Status};
+use super::*;
+use crate::record::{Simm, Simulation};
 
 const NO_MODE: &str = "SIMM is no mode of this record";
 
@@ -50,6 +47,7 @@ pub enum Got {
 
 impl Io {
     /// Starts simulation and device support, and stores the first value, if there is one, in `val` or `rval`.
+    /// That defines the record, unless it is a raw input.
     pub fn init(&self, rec: &Rec, val: &dyn Field, rval: Option<&dyn Field>, sval: Option<&dyn Field>) -> Got {
         if let Some(simulation) = self.simulation.used() {
             if simulation.siml.is_constant() {
@@ -58,17 +56,10 @@ impl Io {
             sval.map(|sval| simulation.siol.load_into(sval));
         }
         let (field, got) = rval.filter(|_| rec.is_raw()).map_or((val, Got::Value), |rval| (rval, Got::Raw));
-        match (Request { link: &self.link, want: field.want() }).init(rec).map(|first| field.store(&first)) {
-            Some(Ok(())) => got,
-            _ => Got::Nothing,
-        }
-    }
-
-    /// As `init`, for a record with no raw value. A first value defines it.
-    pub fn init_plain(&self, rec: &Rec, val: &dyn Field, sval: Option<&dyn Field>) {
-        if self.init(rec, val, None, sval) == Got::Value {
-            rec.set_defined(true);
-        }
+        let first = Request { link: &self.link, want: field.want() }.init(rec);
+        let got = if first.is_some_and(|first| field.store(&first).is_ok()) { got } else { Got::Nothing };
+        rec.define_if(got == Got::Value || got == Got::Raw && rec.this.is_output());
+        got
     }
 
     /// Whether SIMM is set.

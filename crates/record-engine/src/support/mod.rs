@@ -32,6 +32,6 @@ pub use crate::field::{
 };
 pub use crate::record::{
     Addressing, Common, Completion, Definitions, DeviceSupport, Error, IoScan, Labels, Link, Pause, Processed, Queue,
-    Rec, Record, RecordSupport, Request, Routine, Scale, Status, same, unknown, usual,
+    Rec, Record, RecordSupport, Request, Routine, Scale, Status, unknown, usual,
 };
 pub use crate::{fields, menu};

@@ -1,13 +1,7 @@
 //! What decides whether, where and when an output is written.
 
-use std::cell::Cell;
-
-use db_value::{ConvertError, Range, Value};
-
-use super::Analog;
-use crate::field::{Alarm, Class, Field, Selm, Severity, Storage, Text};
-use crate::record::{Error, IoScan, Link, Queue, Rec, Timer, event_name};
-use crate::{fields, menu};
+use super::*;
+use crate::record::{Timer, event_name};
 
 menu!(Omsl { SUPERVISORY "supervisory", CLOSED_LOOP "closed_loop" });
 menu!(Ivoa { CONTINUE "Continue normally", DONT_DRIVE "Don't drive outputs", SET_IVOV "Set output to IVOV" });

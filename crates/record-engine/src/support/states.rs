@@ -1,13 +1,6 @@
 //! What binary and multi-bit records share: named states with their severities, and raw values.
 
-use std::cell::Cell;
-
-use db_value::{Events, Str, Value};
-
-use super::{Io, Mode};
-use crate::field::{Alarm, Bank, Field, FieldRef, Severity, State, Text};
-use crate::fields;
-use crate::record::{Labels, Processed, Rec};
+use super::*;
 
 fields! {
     /// A raw value with a mask.
@@ -34,7 +27,7 @@ impl Raw {
 }
 
 fields! {
-    struct Readback<T: db_value::Number> {
+    struct Readback<T: Number> {
         /// Raw value that the device has read back
         rbv: Cell<T> [RO],
         /// Readback as last posted
@@ -42,7 +35,7 @@ fields! {
     }
 }
 
-impl<T: db_value::Number> Readback<T> {
+impl<T: Number> Readback<T> {
     /// Takes the first value as posted.
     pub fn init(&self) {
         self.orbv.set(self.rbv.get());
@@ -56,7 +49,7 @@ impl<T: db_value::Number> Readback<T> {
 
 fields! {
     /// A raw value that is a run of bits in a wider word.
-    struct Shifted<T: db_value::Number> {
+    struct Shifted<T: Number> {
         raw: Raw [INHERIT],
         /// Number of bits
         nobt: Cell<T> [RO],
@@ -65,7 +58,7 @@ fields! {
     }
 }
 
-impl<T: db_value::Number> Shifted<T> {
+impl<T: Number> Shifted<T> {
     /// MASK follows NOBT, and for raw device support SHFT too.
     pub fn init_mask(&self, rec: &Rec) {
         let (mask, bits) = (&self.raw.mask, self.nobt.get().cast::<i32>());
@@ -222,11 +215,7 @@ impl States {
 
     /// The raw value of a state.
     pub fn bits_of(&self, state: u16) -> Option<u32> {
-        if self.are_defined() {
-            self.states.get(state.into()).map(|state| state.value.get())
-        } else {
-            Some(state.into())
-        }
+        if self.are_defined() { Some(self.states.get(state.into())?.value.get()) } else { Some(state.into()) }
     }
 
     /// As in Base, a change that raises the COS alarm raises it again, until a worse alarm or the old state ends that.

@@ -1,12 +1,6 @@
 //! What string records share.
 
-use std::cell::Cell;
-
-use db_value::Events;
-
-use crate::field::{LongText, Post};
-use crate::fields;
-use crate::record::Rec;
+use super::*;
 
 fields! {
     struct Posting {

@@ -142,9 +142,8 @@ fn take_from_file(rec: &Rec, def: Def, value: &Value) -> Status {
         // Clients now have this value, so the next change must be judged against it.
         let is_text = matches!(def.class, Class::Text(_));
         let posted = ["MLST", "ALST"].into_iter().chain(is_text.then_some("OVAL"));
-        posted
-            .filter_map(|name| rec.this.kind().field(name))
-            .for_each(|last| _ = rec.this.field(last).cell.store(value));
+        let fields = posted.filter_map(|name| rec.this.kind().field(name));
+        fields.for_each(|last| _ = rec.this.field(last).cell.store(value));
     }
     rec.post(field.cell, Events::CHANGE);
     status

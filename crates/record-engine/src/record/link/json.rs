@@ -1,17 +1,17 @@
-//! Links written in JSON: `const`, `calc` and `state`. Array constants are read here too.
+//! Links written in JSON: `const`, `calc` and `state`.
 
 use std::cell::Cell;
 use std::sync::atomic::Ordering;
 
 use calc_expr::{INPUTS, Program};
-use db_value::{Array, DEFAULT_PRECISION, MAX_STRING, Properties, Str, Type, Value, parse_integer, whole};
+use db_json::{Constant, Json};
+use db_value::{Properties, Str, Type, Value};
 
 use crate::field::{Alarm, Field, FieldDef, Keep, Severity, Want, flag};
-use crate::record::json::{Json, unknown};
-use crate::record::{Definitions, Error, Rec, Status, convert};
+use crate::record::{Definitions, Error, Rec, Status, convert, unknown};
 
 pub(crate) enum JsonLink {
-    Const(Value),
+    Const(Constant),
     Calc(Box<Calc>),
     State { name: Str, is_inverted: bool },
 }
@@ -28,53 +28,6 @@ pub(crate) struct Calc {
     properties: Properties,
 }
 
-/// A number, a string, or a list of either.
-fn value_of(json: &Json) -> Result<Value, Error> {
-    let Json::List(list) = json else {
-        return match json {
-            Json::Int(number) => Ok((*number).into()),
-            Json::Bool(is_true) => Ok(i64::from(*is_true).into()),
-            Json::Text(_) => json.text().map(Value::String),
-            _ => json.number().map(Value::Double),
-        };
-    };
-    let integer = |json: &Json| if let Json::Int(number) = json { Some(*number) } else { None };
-    let array: Array = match (list.first(), list.iter().map(integer).collect::<Option<Vec<i64>>>()) {
-        (_, Some(integers)) => integers.into(),
-        (Some(Json::Text(_)), _) => list.iter().map(Json::text).collect::<Result<Vec<_>, _>>()?.into(),
-        _ => list.iter().map(Json::number).collect::<Result<Vec<_>, _>>()?.into(),
-    };
-    Ok(array.into())
-}
-
-fn convert_constant(value: Value, want: Want) -> Option<Value> {
-    match (want, &value) {
-        (Want::Text(_), _) if !value.is_text() => None,
-        (Want::Array(Type::Char, count), Value::String(text)) => want.convert(&Value::chars(text, count as usize)).ok(),
-        (Want::Array(Type::String, count), Value::Array(array)) => {
-            let cut = |text: Value| Some(text.to_str(DEFAULT_PRECISION).ok()?.truncated(MAX_STRING));
-            Some(Array::from(array.iter().take(count as usize).map(cut).collect::<Option<Vec<_>>>()?).into())
-        }
-        _ => want.convert(&value).ok(),
-    }
-}
-
-/// A constant that is written as a number or in square brackets.
-pub(super) fn plain_constant(text: &Str, want: Want) -> Option<Value> {
-    match want {
-        Want::One(kind) if !text.starts_with(b"[") => {
-            // A file is in C's notation even where puts are decimal only.
-            let integer = whole(parse_integer(text)).ok().filter(|_| !kind.is_real() && kind != Type::String);
-            want.convert(&integer.map_or_else(|| text.clone().into(), |number| number.to_string().as_str().into())).ok()
-        }
-        Want::Text(_) if !text.starts_with(b"[") => Some(Str::default().into()),
-        _ => {
-            let value = value_of(&Json::parse(text).ok()?).ok()?;
-            if value.is_text() && want.kind() != Type::String { None } else { convert_constant(value, want) }
-        }
-    }
-}
-
 impl JsonLink {
     pub(super) fn parse(text: &[u8], def: &FieldDef) -> Result<Self, Error> {
         if def.has(flag::FWD) {
@@ -86,7 +39,7 @@ impl JsonLink {
     fn from_json(json: &Json, is_output: bool) -> Result<Self, Error> {
         Ok(match json.entries()?.collect::<Vec<_>>()[..] {
             [("const", _)] if is_output => return Err(Error::other("a `const` link cannot be an output")),
-            [("const", value)] => Self::Const(value_of(value)?),
+            [("const", value)] => Self::Const(Constant::new(value)?),
             [("calc", options)] => Self::Calc(Calc::parse(options, is_output)?.into()),
             [("state", name)] => match &*name.text()? {
                 [b'!', name @ ..] if !name.is_empty() => Self::State { name: Str::new(name), is_inverted: true },
@@ -107,14 +60,13 @@ impl JsonLink {
     }
 
     pub(super) fn constant(&self, want: Want) -> Option<Value> {
-        if let Self::Const(value) = self { convert_constant(value.clone(), want) } else { None }
+        if let Self::Const(value) = self { value.get(want) } else { None }
     }
 
     pub(super) fn properties(&self) -> Option<Properties> {
         if let Self::Calc(calc) = self { Some(calc.properties.clone()) } else { None }
     }
 
-    #[inline(never)]
     pub(super) fn read(&self, rec: &Rec, want: Want, keep: Keep) -> Status {
         let value = match self {
             Self::Const(_) => return Ok(()),
@@ -152,7 +104,7 @@ impl Calc {
         for (key, value) in options.entries()? {
             let program = || Program::compile(&value.text()?).map(Some).map_err(Error::other);
             let argument = |json: &Json| match json.number() {
-                Ok(number) => Ok(JsonLink::Const(number.into())),
+                Ok(number) => Ok(JsonLink::Const(Constant(number.into()))),
                 Err(_) => JsonLink::from_json(json, false),
             };
             match (key, value) {

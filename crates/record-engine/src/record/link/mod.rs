@@ -7,12 +7,14 @@ mod target;
 use std::any::Any;
 use std::cell::{OnceCell, Ref, RefCell};
 
+use db_json::Constant;
 use db_value::{ConvertError, Properties, Str, Type, Value};
 
 use super::{Error, Instance, Queue, Rec, Record, RecordId, Status, notify, process};
 use crate::field::{Alarm, Class, Field, FieldDef, Keep, Severity, Want};
 pub(crate) use ca::{CaLink, Reaction};
 pub use ca::{LinkListener, LinkProvider, RemoteChannel};
+use json::JsonLink;
 pub(crate) use target::{Process, Pv, Route, Target};
 
 /// A link field. It costs one word until it is set.
@@ -70,7 +72,10 @@ impl Link {
 
     /// Whether there is nothing to read at run time.
     pub fn is_constant(&self) -> bool {
-        self.target().is_none_or(|target| target.is_constant())
+        match self.target().as_deref() {
+            Some(Target::Json(_, link)) => matches!(**link, JsonLink::Const(_)),
+            target => !matches!(target, Some(Target::Pv(_))),
+        }
     }
 
     pub(crate) fn pv<R>(&self, look: impl FnOnce(&Pv) -> R) -> Option<R> {
@@ -93,12 +98,21 @@ impl Link {
 
     /// The type and the most elements at the other end, if it is connected.
     pub fn shape(&self) -> Option<(Type, usize)> {
-        self.target()?.shape()
+        match &*self.target()? {
+            Target::Pv(Pv { route: Route::Local { address, .. }, .. }) => Some((address.kind, address.count as usize)),
+            Target::Pv(Pv { route: Route::Ca { link, .. }, .. }) => link.shape(),
+            Target::Json(..) if !self.is_constant() => Some((Type::Double, 1)),
+            _ => None,
+        }
     }
 
     /// A constant's value. Constants are read once, at start-up.
     pub fn constant(&self, want: Want) -> Option<Value> {
-        self.target()?.constant(want)
+        match &*self.target()? {
+            Target::Constant(text) => Constant::plain(text, want),
+            Target::Json(_, link) => link.constant(want),
+            _ => None,
+        }
     }
 
     /// Stores a constant in a field, and returns whether there was one.
@@ -130,14 +144,21 @@ impl Link {
     /// As `read`, but a failure raises no alarm.
     #[inline(always)]
     pub(crate) fn try_read(&self, rec: &Rec, want: Want, keep: Keep) -> Status {
-        let Some(target) = self.target() else { return Ok(()) };
-        target.get(rec, want, keep)
+        match self.target().as_deref() {
+            Some(Target::Pv(pv)) => pv.get(rec, want, keep),
+            Some(Target::Json(_, link)) => link.read(rec, want, keep),
+            _ => Ok(()),
+        }
     }
 
     /// Writes through the link. A failure raises the LINK alarm.
     pub fn put(&self, rec: &Rec, value: &Value) -> Status {
-        let Some(target) = self.target() else { return Ok(()) };
-        target.put(rec, value).map_err(|error| self.raise(rec, error))
+        match self.target().as_deref() {
+            Some(Target::Pv(pv)) => pv.put(rec, value),
+            Some(Target::Json(_, link)) => link.put(rec, value),
+            _ => Ok(()),
+        }
+        .map_err(|error| self.raise(rec, error))
     }
 
     /// As [`Link::put`], but the record stays active until the put is complete, and is then resumed.
@@ -196,6 +217,7 @@ impl Link {
         self.next(rec).map(|next| process::target(rec, next));
     }
 
+    #[inline]
     pub(super) fn next<'a>(&self, rec: &Rec<'a>) -> Option<&'a Instance> {
         self.pv(|pv| pv.next(rec))?
     }
@@ -211,7 +233,7 @@ impl Link {
     }
 
     pub(crate) fn properties(&self, rec: &Rec) -> Option<Properties> {
-        self.target()?.properties(rec)
+        if let Target::Json(_, link) = &*self.target()? { link.properties() } else { self.pv(|pv| pv.properties(rec))? }
     }
 
     #[cold]

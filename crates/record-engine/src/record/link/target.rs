@@ -1,11 +1,11 @@
-//! What a link leads to: its text, and getting and putting through each kind.
+//! What a link leads to: its text, and getting and putting through a link to a field.
 
 use std::cell::Cell;
 
-use db_value::{Properties, Str, Timestamp, Type, Value, parse_double, whole};
+use db_value::{Properties, Str, Timestamp, Value, parse_double, whole};
 
 use super::CaLink;
-use super::json::{self, JsonLink};
+use super::json::JsonLink;
 use crate::field::{Alarm, FieldDef, Keep, Severity, Want, flag};
 use crate::record::{Address, Error, Instance, Rec, RecordId, Status, convert, process};
 
@@ -91,65 +91,6 @@ impl Target {
         };
         Str::new(&[&pv.name, modifiers.as_bytes()].concat())
     }
-
-    pub(crate) fn is_constant(&self) -> bool {
-        match self {
-            Self::Constant(_) | Self::Address(_) => true,
-            Self::Pv(_) => false,
-            Self::Json(_, link) => matches!(**link, JsonLink::Const(_)),
-        }
-    }
-
-    pub(crate) fn constant(&self, want: Want) -> Option<Value> {
-        match self {
-            Self::Constant(text) if !text.is_empty() => json::plain_constant(text, want),
-            Self::Json(_, link) => link.constant(want),
-            _ => None,
-        }
-    }
-
-    pub(crate) fn shape(&self) -> Option<(Type, usize)> {
-        match self {
-            Self::Pv(Pv { route: Route::Local { address, .. }, .. }) => Some((address.kind, address.count as usize)),
-            Self::Pv(Pv { route: Route::Ca { link, .. }, .. }) => link.shape(),
-            Self::Json(_, link) if !matches!(**link, JsonLink::Const(_)) => Some((Type::Double, 1)),
-            _ => None,
-        }
-    }
-
-    #[inline(always)]
-    pub(super) fn get(&self, rec: &Rec, want: Want, keep: Keep) -> Status {
-        match self {
-            Self::Pv(pv @ Pv { route: Route::Local { address, slot }, .. }) => pv.get(rec, address, slot, want, keep),
-            Self::Constant(_) | Self::Address(_) => Ok(()),
-            Self::Pv(pv) => pv.get_remote(rec, want, keep),
-            Self::Json(_, link) => link.read(rec, want, keep),
-        }
-    }
-
-    pub(crate) fn put(&self, rec: &Rec, value: &Value) -> Status {
-        match self {
-            Self::Constant(_) | Self::Address(_) => Ok(()),
-            Self::Pv(pv) => pv.put(rec, value),
-            Self::Json(_, link) => link.put(rec, value),
-        }
-    }
-
-    pub(crate) fn properties(&self, rec: &Rec) -> Option<Properties> {
-        match self {
-            Self::Pv(Pv { route: Route::Local { address, slot }, is_visited, .. }) if !is_visited.replace(true) => {
-                let target = rec.neighbour(address.record, slot);
-                let properties = process::with_stack(|| {
-                    target.map(|t| convert::properties(&t, t.this.field(address.def), address.kind.is_real()))
-                });
-                is_visited.set(false);
-                properties.ok()
-            }
-            Self::Pv(Pv { route: Route::Ca { link, .. }, .. }) => link.properties(),
-            Self::Json(_, link) => link.properties(),
-            _ => None,
-        }
-    }
 }
 
 impl Pv {
@@ -185,7 +126,8 @@ impl Pv {
     }
 
     #[inline(always)]
-    fn get(&self, rec: &Rec, address: &Address, slot: &Cell<u32>, want: Want, keep: Keep) -> Status {
+    pub(super) fn get(&self, rec: &Rec, want: Want, keep: Keep) -> Status {
+        let Route::Local { address, slot } = &self.route else { return self.get_remote(rec, want, keep) };
         let target = rec.neighbour(address.record, slot)?;
         if self.process == Process::PP && target.is_passive() {
             process::target(rec, target.this)?;
@@ -212,7 +154,7 @@ impl Pv {
         Ok(())
     }
 
-    fn put(&self, rec: &Rec, value: &Value) -> Status {
+    pub(super) fn put(&self, rec: &Rec, value: &Value) -> Status {
         let (address, target) = match &self.route {
             Route::Local { address, slot } => (address, rec.neighbour(address.record, slot)?),
             Route::Ca { link, .. } => return link.put(rec, value, || None),
@@ -239,11 +181,25 @@ impl Pv {
         .map(|next| next.this)
     }
 
+    pub(super) fn properties(&self, rec: &Rec) -> Option<Properties> {
+        match &self.route {
+            Route::Local { address, slot } if !self.is_visited.replace(true) => {
+                let of =
+                    |target: Rec| convert::properties(&target, target.this.field(address.def), address.kind.is_real());
+                let properties = process::with_stack(|| rec.neighbour(address.record, slot).map(of));
+                self.is_visited.set(false);
+                properties.ok()
+            }
+            Route::Ca { link, .. } => link.properties(),
+            _ => None,
+        }
+    }
+
     pub(super) fn time(&self, rec: &Rec) -> Option<(Timestamp, Option<u64>)> {
         match &self.route {
             Route::Local { address, slot } => {
                 let target = rec.neighbour(address.record, slot).ok()?;
-                Some((target.time.get(), Some(target.core().extra.used().map_or(0, |extra| extra.utag.get()))))
+                Some((target.time.get(), Some(db_json::Source::tag(&target))))
             }
             Route::Ca { link, .. } => Some((link.time()?, None)),
             _ => None,

@@ -3,23 +3,30 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use db_value::{Array, Events, Sample, Timestamp, Type, Value, local_time, parse_double, parse_integer, whole};
+use db_value::{
+    Array, Events, Sample, Timestamp, Type, Value, has_moved, local_time, parse_double, parse_integer, whole,
+};
 use parking_lot::Mutex;
 
-use super::json::{Json, unknown};
-use super::{Definitions, Error, Rec};
+use crate::error::{Error, unknown};
+use crate::json::Json;
 
-/// Whether the step from `last` to `new` is more than a deadband. A step to or from NaN is.
-pub(crate) fn has_moved(last: f64, new: f64, band: f64) -> bool {
-    let step = (last - new).abs();
-    step > band || step.is_nan() && if last.is_nan() == new.is_nan() { 0.0 > band } else { f64::INFINITY > band }
+/// What some filters ask of the record whose samples they see.
+pub trait Source {
+    /// The time now.
+    fn now(&self) -> Timestamp;
+    /// UTAG.
+    fn tag(&self) -> u64;
 }
 
+/// Finds the named flag that a `sync` filter follows.
+type FindState<'a> = &'a dyn Fn(&[u8]) -> Option<Arc<AtomicBool>>;
+
 /// The filters of one channel, with their state.
-pub(crate) struct Filters {
+pub struct Filters {
     chain: Mutex<Vec<Filter>>,
     /// Shared by all copies.
-    pub(crate) origin: Arc<()>,
+    origin: Arc<()>,
 }
 
 impl Clone for Filters {
@@ -95,7 +102,7 @@ fn choose(names: &[&str], value: &Json) -> Result<usize, Error> {
 }
 
 impl Filter {
-    fn parse(name: &str, options: &Json, definitions: &Definitions) -> Result<Self, Error> {
+    fn parse(name: &str, options: &Json, find_state: FindState) -> Result<Self, Error> {
         let (mut slice, mut size, mut is_relative, mut every) = (Slice::ALL, 0.0, false, 0);
         let (mut mode, mut state, mut mask, mut wanted) = (None, None, u64::MAX, 0);
         let (mut number_form, mut text_form, mut offset) = (None, None, 0);
@@ -127,7 +134,7 @@ impl Filter {
             ("dbnd", _) => Self::Deadband { size, is_relative, band: size, last: f64::NAN },
             ("dec", _) if every > 0 => Self::Decimate { every, seen: 0 },
             ("sync", Some((mode, name))) => {
-                let state = definitions.find_state(&name).ok_or_else(|| unknown("state", name))?;
+                let state = find_state(&name).ok_or_else(|| unknown("state", name))?;
                 Self::Sync { mode, state, was_set: false, held: None }
             }
             ("ts", _) => text_form.or(number_form).map_or(Self::Restamp, |form| Self::Time { form, offset }),
@@ -138,9 +145,9 @@ impl Filter {
     }
 
     /// `events` is `None` for a read.
-    fn apply(&mut self, rec: &Rec, mut sample: Sample, events: Option<Events>) -> Option<Sample> {
+    fn apply(&mut self, source: &dyn Source, mut sample: Sample, events: Option<Events>) -> Option<Sample> {
         match (self, events) {
-            (Self::Restamp, _) => sample.time = rec.db().time(),
+            (Self::Restamp, _) => sample.time = source.now(),
             (Self::Slice(slice), _) => {
                 if let Value::Array(array) = &sample.value {
                     let (start, step, count) = slice.within(array.len());
@@ -174,7 +181,7 @@ impl Filter {
                 return (std::mem::replace(seen, (*seen + 1) % *every) == 0).then_some(sample);
             }
             (Self::Tag { mask, wanted, is_first }, _) => {
-                return (std::mem::take(is_first) || rec.core().extra.utag.get() & *mask == *wanted).then_some(sample);
+                return (std::mem::take(is_first) || source.tag() & *mask == *wanted).then_some(sample);
             }
             (Self::Sync { mode, state, was_set, held }, _) => {
                 let is_set = state.load(Ordering::Relaxed);
@@ -194,12 +201,7 @@ impl Filter {
 
 impl Filters {
     /// Reads what follows a field's name, and updates the channel's type and count to match.
-    pub(crate) fn parse(
-        mut text: &[u8],
-        definitions: &Definitions,
-        kind: &mut Type,
-        count: &mut u32,
-    ) -> Result<Self, Error> {
+    pub fn parse(mut text: &[u8], find_state: FindState, kind: &mut Type, count: &mut u32) -> Result<Self, Error> {
         let mut filters = Vec::new();
         if let ([b'[', ..], Some(close)) = (text, text.iter().position(|&byte| byte == b']')) {
             filters.push(Filter::Slice(Slice::parse(&text[1..close])?));
@@ -207,7 +209,7 @@ impl Filters {
         }
         if !text.is_empty() {
             for (name, options) in Json::parse(text)?.entries()? {
-                filters.push(Filter::parse(name, options, definitions)?);
+                filters.push(Filter::parse(name, options, find_state)?);
             }
         }
         // Those that choose updates see them before any is reshaped.
@@ -226,7 +228,13 @@ impl Filters {
         Ok(Self { chain: Mutex::new(filters), origin: Arc::default() })
     }
 
-    pub(crate) fn apply(&self, rec: &Rec, sample: Sample, events: Option<Events>) -> Option<Sample> {
-        self.chain.lock().iter_mut().try_fold(sample, |sample, filter| filter.apply(rec, sample, events))
+    /// Whether both are copies of one set.
+    pub fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.origin, &other.origin)
+    }
+
+    /// What becomes of an update for `events`, or of a read if there are none. No filter drops a read.
+    pub fn apply(&self, source: &dyn Source, sample: Sample, events: Option<Events>) -> Option<Sample> {
+        self.chain.lock().iter_mut().try_fold(sample, |sample, filter| filter.apply(source, sample, events))
     }
 }

@@ -3,11 +3,13 @@
 use db_value::Str;
 use indexmap::IndexMap;
 
-use super::Error;
+use crate::error::Error;
 
+/// Any JSON5 value but `null`.
 #[derive(Clone, Debug, PartialEq, serde::Deserialize)]
 #[serde(untagged)]
-pub(crate) enum Json {
+#[expect(missing_docs, reason = "these are the kinds of JSON value")]
+pub enum Json {
     Bool(bool),
     Int(i64),
     Real(f64),
@@ -18,7 +20,8 @@ pub(crate) enum Json {
 }
 
 impl Json {
-    pub(crate) fn parse(text: &[u8]) -> Result<Self, Error> {
+    /// Reads one value, within the limit on depth.
+    pub fn parse(text: &[u8]) -> Result<Self, Error> {
         // The parser recurses, so the depth is checked first.
         let (mut depth, mut quote, mut is_escaped) = (0_usize, None, false);
         for &byte in text {
@@ -39,7 +42,8 @@ impl Json {
         json5::from_str(&text.iter().copied().map(char::from).collect::<String>()).map_err(Error::other)
     }
 
-    pub(crate) fn number(&self) -> Result<f64, Error> {
+    /// This as a number.
+    pub fn number(&self) -> Result<f64, Error> {
         match self {
             Self::Int(number) => Ok(*number as f64),
             Self::Real(number) => Ok(*number),
@@ -47,19 +51,16 @@ impl Json {
         }
     }
 
-    pub(crate) fn text(&self) -> Result<Str, Error> {
+    /// This as a string of bytes.
+    pub fn text(&self) -> Result<Str, Error> {
         let Self::Text(text) = self else { return Err(Error::other("expected a string")) };
         let bytes = |c: char| u8::try_from(c).map_or_else(|_| c.to_string().into_bytes(), |byte| vec![byte]);
         Ok(Str::new(&text.chars().flat_map(bytes).collect::<Vec<u8>>()))
     }
 
-    pub(crate) fn entries(&self) -> Result<impl Iterator<Item = (&str, &Json)>, Error> {
+    /// The keys and values of an object, in their order.
+    pub fn entries(&self) -> Result<impl Iterator<Item = (&str, &Json)>, Error> {
         let Self::Map(map) = self else { return Err(Error::other("expected an object")) };
         Ok(map.iter().map(|(key, value)| (key.as_str(), value)))
     }
-}
-
-/// The error for a name that is not known.
-pub fn unknown(what: &str, name: impl std::fmt::Display) -> Error {
-    Error::other(format!("unknown {what} `{name}`"))
 }
