@@ -87,6 +87,40 @@ def test_interrupt(new_ioc):
 
 
 @pytest.mark.oxioc_only
+def test_totaliser(new_ioc):
+    """A registered record type gets all that Base's get."""
+    program, database = (str(ROOT / "target/quick/examples/record_type"),), (EXAMPLES / "totaliser.db").read_text()
+    ioc = new_ioc(program)
+    ioc.write("test.db", database)
+    circuit = ioc.run("--state-dir", "state", "-d", "test.db", probe="water:used").circuit()
+    used = circuit.subscribe("water:used")
+    eventually(lambda: circuit.update(used).value, lambda litres: litres > 0.1)
+    circuit.put("water:flow", 0)
+    eventually(lambda: circuit.read("water:used.RATE").value, lambda rate: rate == 0)
+    circuit.put("water:used", 2000)
+    eventually(lambda: circuit.read("water:used")[:3], lambda seen: seen == ([2000], Status.HIGH, Severity.MINOR))
+
+    ioc.process.type_in("dbpr water:used 4")
+    assert re.search(r"TBAS *: 60", ioc.process.wait_for("TBAS"))
+    ioc.write("test.db", database.replace('"l"', '"litres"'))
+    assert "1 changed" in ioc.reload()
+    assert circuit.read("water:used", Dbr.CTRL_DOUBLE).units == "litres"
+    ioc.stop()
+    ioc.write("test.db", database.replace('"30"', '"0"'))
+    assert (
+        ioc.run("--state-dir", "state", "-d", "test.db", probe="water:used").circuit().read("water:used").value == 2000
+    )
+
+    ioc.write("typo.db", database.replace("TBAS", "TBAZ"))
+    check = ioc.launch("check", "-d", "typo.db")
+    assert check.wait() == 1
+    assert "did you mean `TBAS`" in check.stdout + check.stderr
+    page = ioc.launch("reference", "totaliser")
+    assert page.wait() == 0
+    assert "| `TBAS` | DOUBLE | 1 |  | Seconds in the rate's unit of time |" in page.stdout
+
+
+@pytest.mark.oxioc_only
 def test_demo(new_ioc):
     ioc = new_ioc().run("demo", probe="demo:count")
     assert "demo:" in ioc.process.wait_for("camonitor")

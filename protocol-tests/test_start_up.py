@@ -1,10 +1,12 @@
 """The command line, the ready message, and databases that must not start."""
 
+import os
 import signal
+from pathlib import Path
 
 import pytest
 
-from harness import PLANT, record, search
+from harness import PLANT, ROOT, eventually, record, search
 
 BAD = {
     # The database, the line of its fault, and the text at fault.
@@ -77,3 +79,29 @@ def test_a_signal_ends_the_server_cleanly(plant, circuit, number):
     plant.process.signal(number)
     assert plant.process.wait() == 0
     assert circuit.last_words() == []
+
+
+@pytest.mark.oxioc_only
+@pytest.mark.parametrize("flags", [(), ("--real-time",)])
+def test_scans_have_real_time_priority_only_if_asked_or_say_why_not(new_ioc, flags):
+    ioc = new_ioc().serve(record("calc", "count", CALC="VAL+1", SCAN=".1 second"), *flags)
+    circuit = ioc.circuit()
+    eventually(lambda: circuit.read("count").value, lambda count: count > 0)
+    tasks = Path(f"/proc/{ioc.process.popen.pid}/task").iterdir()
+    real_time = {(task / "comm").read_text().strip() for task in tasks if os.sched_getscheduler(int(task.name))}
+    assert "CA" not in real_time
+    if not flags:
+        assert not real_time
+        assert "real-time" not in ioc.log
+    elif "scan" not in real_time:
+        ioc.process.wait_for("a scan thread cannot have real-time priority")
+
+
+@pytest.mark.oxioc_only
+def test_the_reference_is_printed_whole_or_for_one_type(new_ioc):
+    whole, one, wrong = (new_ioc().launch("reference", *words) for words in ((), ("longout",), ("longuot",)))
+    assert [whole.wait(), one.wait(), wrong.wait()] == [0, 0, 1]
+    assert whole.stdout == (ROOT / "docs/records.md").read_text()
+    assert one.stdout.startswith("## longout\n")
+    assert one.stdout in whole.stdout
+    assert "did you mean `longout`" in wrong.stderr

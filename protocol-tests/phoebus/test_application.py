@@ -21,9 +21,7 @@ class Phoebus(java.Driver):
         screen = ioc.client("Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", "1600x1200x24")
         self.env = {"DISPLAY": f":{eventually(lambda: screen.stdout.strip())}"}
         # Phoebus finds its window as it was left.
-        ioc.write(
-            ".phoebus/memento", f'<memento show_toolbar="false"><DockStage_MAIN x="0" y="0" {size}/></memento>'
-        )
+        ioc.write(".phoebus/memento", f'<memento show_toolbar="false"><DockStage_MAIN x="0" y="0" {size}/></memento>')
         arguments = ["-settings", java.settings(ioc, SETTINGS), "-nosplash", "-resource", str(display)]
         super().__init__(java.start(ioc, "application", "-Dprism.order=sw", "Operator", *arguments, env=self.env))
         eventually(self.look, lambda widgets: widgets and all(one["connected"] for one in widgets), 4 * PATIENCE)

@@ -27,21 +27,22 @@ const OUTPUT_SIZE: usize = 64 << 10;
 
 /// Tells a storm of updates from a trickle. Waking for each few costs more than they do, so a storm is left to gather.
 struct Pace {
-    since: Instant,
-    replies: usize,
+    /// When the replies so far would have ended, had they come at the pace of a trickle.
+    caught_up: Instant,
 }
 
 impl Pace {
-    const STORM: usize = 64;
-    const WITHIN: Duration = Duration::from_millis(1);
+    /// A trickle has at most one reply in this time, on average.
+    const TRICKLE: Duration = Duration::from_micros(25);
+    /// A storm is this far ahead of a trickle.
+    const STORM: Duration = Duration::from_millis(1);
+    const LONGEST_MEMORY: Duration = Duration::from_millis(20);
 
     /// Counts replies that have just come. Returns whether they are part of a storm.
     fn count(&mut self, replies: usize, now: Instant) -> bool {
-        if now - self.since > Self::WITHIN {
-            *self = Self { since: now, replies: 0 };
-        }
-        self.replies += replies;
-        self.replies >= Self::STORM
+        let ahead = self.caught_up.saturating_duration_since(now) + Self::TRICKLE * replies as u32;
+        self.caught_up = now + ahead.min(Self::LONGEST_MEMORY);
+        ahead > Self::STORM
     }
 }
 
@@ -85,8 +86,7 @@ async fn exchange(
     let (mut reader, mut writer) = stream.split();
     let (mut input, mut sent) = (Vec::new(), 0);
     let (mut alarm, mut heard, mut awaits_echo) = (pin!(sleep(config.connection_timeout)), Instant::now(), false);
-    let (mut pace, mut gathering, mut is_gathering) =
-        (Pace { since: heard, replies: 0 }, pin!(sleep(Duration::ZERO)), false);
+    let (mut pace, mut gathering, mut is_gathering) = (Pace { caught_up: heard }, pin!(sleep(Duration::ZERO)), false);
     while session.has_work() || !inbox.is_empty() {
         input.reserve(READ_SIZE);
         tokio::select! {
@@ -96,7 +96,7 @@ async fn exchange(
                     return Err(io::Error::new(ErrorKind::UnexpectedEof, "the server closed it"));
                 }
                 let mut rest = &input[..];
-                let replies = session.receive(&mut rest)?;
+                let replies = record_engine::gather(|| session.receive(&mut rest))?;
                 input.drain(..input.len() - rest.len());
                 (heard, awaits_echo) = (Instant::now(), false);
                 is_gathering = pace.count(replies, heard) && size < READ_SIZE;
@@ -140,11 +140,9 @@ async fn exchange(
 #[test]
 fn only_many_replies_close_together_are_a_storm() {
     let start = Instant::now();
-    let mut pace = Pace { since: start, replies: 0 };
+    let mut pace = Pace { caught_up: start };
     let mut hear = |micros, replies| pace.count(replies, start + Duration::from_micros(micros));
     assert!((0..1000).all(|nth| !hear(nth * 100, 1)));
-    assert_eq!(
-        [hear(200_000, 40), hear(200_300, 40), hear(202_000, 1), hear(204_000, 500)],
-        [false, true, false, true]
-    );
+    assert_eq!([hear(200_000, 30), hear(200_100, 30), hear(203_000, 1)], [false, true, false]);
+    assert_eq!([hear(300_000, 100_000), hear(310_000, 1), hear(321_000, 1)], [true, true, false]);
 }

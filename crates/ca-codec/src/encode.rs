@@ -45,7 +45,25 @@ macro_rules! for_each_type {
     ($function:ident, $($code:literal)*) => { [$($function::<$code>),*] };
 }
 
-type Encoder = fn(&Header, &Sample, &dyn Fn() -> Metadata, &mut Vec<u8>) -> Option<Tail>;
+/// Gives the metadata of a value to a type that has a place for them.
+pub trait Describe {
+    /// What the type carries beside the sample.
+    fn metadata(&self) -> Metadata;
+
+    /// The digits with which numbers become text.
+    fn precision(&self) -> i16 {
+        if let Metadata::Properties(shown) = self.metadata() { shown.precision } else { None }
+            .unwrap_or(DEFAULT_PRECISION)
+    }
+}
+
+impl<F: Fn() -> Metadata> Describe for F {
+    fn metadata(&self) -> Metadata {
+        self()
+    }
+}
+
+type Encoder = fn(&Header, &Sample, &dyn Describe, &mut Vec<u8>) -> Option<Tail>;
 
 impl Dbr {
     /// Appends a message with `header.count` elements, cutting the value or filling it up with zeros.
@@ -63,15 +81,9 @@ impl Dbr {
         self.encode(header, &reading.sample, &|| reading.metadata.clone(), out)
     }
 
-    /// As [`Dbr::start`], from parts that are only lent. `metadata` is called only if it is needed.
+    /// As [`Dbr::start`], from parts that are only lent. `metadata` is asked only if it is needed.
     #[inline]
-    pub fn encode(
-        self,
-        header: &Header,
-        sample: &Sample,
-        metadata: &dyn Fn() -> Metadata,
-        out: &mut Vec<u8>,
-    ) -> Option<Tail> {
+    pub fn encode(self, header: &Header, sample: &Sample, metadata: &dyn Describe, out: &mut Vec<u8>) -> Option<Tail> {
         static ENCODERS: [Encoder; 39] = for_each_type!(encode);
         ENCODERS[usize::from(self.code())](header, sample, metadata, out)
     }
@@ -84,7 +96,7 @@ impl Dbr {
     }
 
     #[inline(always)]
-    fn put_metadata(self, sample: &Sample, metadata: &dyn Fn() -> Metadata, to: &mut [u8]) {
+    fn put_metadata(self, sample: &Sample, metadata: &dyn Describe, to: &mut [u8]) {
         if self.value_offset > 0 {
             put(sample.status.to_be_bytes(), 0, to);
             put(sample.severity.to_be_bytes(), 2, to);
@@ -95,19 +107,19 @@ impl Dbr {
                 put(sample.time.nanos.to_be_bytes(), 8, to);
             }
             (Family::Stsack, _) => {
-                let Metadata::Acknowledgement(ackt, acks) = metadata() else { return };
+                let Metadata::Acknowledgement(ackt, acks) = metadata.metadata() else { return };
                 put(ackt.to_be_bytes(), 4, to);
                 put(acks.to_be_bytes(), 6, to);
             }
             (_, Type::String) => {}
             (Family::Gr | Family::Ctrl, Type::Enum) => {
-                let Metadata::Labels(labels) = metadata() else { return };
+                let Metadata::Labels(labels) = metadata.metadata() else { return };
                 put((labels.len().min(MAX_LABELS) as u16).to_be_bytes(), 4, to);
                 let places = to[6..].chunks_exact_mut(LABEL_SIZE).take(MAX_LABELS);
                 places.zip(&labels).for_each(|(place, label)| put_text(label, place));
             }
             (Family::Gr | Family::Ctrl, _) => {
-                let Metadata::Properties(properties) = &metadata() else { return };
+                let Metadata::Properties(properties) = &metadata.metadata() else { return };
                 self.put_properties(properties, to);
             }
             _ => {}
@@ -141,7 +153,7 @@ impl Dbr {
 fn encode<const CODE: usize>(
     header: &Header,
     sample: &Sample,
-    metadata: &dyn Fn() -> Metadata,
+    metadata: &dyn Describe,
     out: &mut Vec<u8>,
 ) -> Option<Tail> {
     let (dbr, value) = (const { ALL[CODE] }, &sample.value);
@@ -158,31 +170,23 @@ fn encode<const CODE: usize>(
         (Type::Float, Value::Float(number)) => put(number.to_be_bytes(), offset, payload),
         _ => with_element!(dbr,
             T => put(value.to::<T>().unwrap_or_default().to_be_bytes(), offset, payload),
-            String => put_as_text(value, precision(metadata), out.len() - size + offset, out)),
+            String => put_as_text(value, metadata.precision(), out.len() - size + offset, out)),
     }
     None
 }
 
 #[inline(never)]
-fn start_array(dbr: Dbr, header: &Header, sample: &Sample, metadata: &dyn Fn() -> Metadata, out: &mut Vec<u8>) -> Tail {
+fn start_array(dbr: Dbr, header: &Header, sample: &Sample, metadata: &dyn Describe, out: &mut Vec<u8>) -> Tail {
     let (size, offset) = (dbr.size(header.count), usize::from(dbr.value_offset));
     header.write_head(size, out);
     dbr.put_metadata(sample, metadata, zeros(offset, out));
-    let precision = if dbr.kind() == Type::String { precision(metadata) } else { 0 };
+    let precision = if dbr.kind() == Type::String { metadata.precision() } else { 0 };
     let array = match &sample.value {
         Value::Array(array) => Some(array.clone()),
         scalar => scalar.to_array(dbr.kind(), 1, precision).ok(),
     };
     let end = array.as_ref().map_or(0, Array::len).min(header.count as usize);
     Tail { dbr, array, precision, next: 0, end, bytes_left: size - offset }
-}
-
-fn precision(metadata: &dyn Fn() -> Metadata) -> i16 {
-    if let Metadata::Properties(Properties { precision: Some(digits), .. }) = metadata() {
-        digits
-    } else {
-        DEFAULT_PRECISION
-    }
 }
 
 /// Writes a number over the zeros that `out` has from `at` to its end.

@@ -11,7 +11,7 @@ mod message;
 
 pub use dbr::{Dbr, Family, Metadata, Reading};
 pub use decode::ShortPayload;
-pub use encode::{NumberWriter, ReplyTo, Tail};
+pub use encode::{Describe, NumberWriter, ReplyTo, Tail};
 pub use environment::{Environment, broadcast_addresses};
 pub use errlog::Throttle;
 pub use message::{Command, FrameError, Framer, Header, MAX_DATAGRAM, MINOR_VERSION, Message, Status};

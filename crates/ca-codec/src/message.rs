@@ -86,6 +86,9 @@ pub struct Header {
 }
 
 impl Header {
+    /// The bytes of a header that is not extended.
+    pub const SIZE: usize = 16;
+
     /// Whether a payload of this size, or this header's count, needs the extended form that came with version 4.9.
     #[inline]
     pub fn is_extended(&self, size: usize) -> bool {
@@ -156,7 +159,8 @@ impl Header {
     pub fn repeats<'a>(&self, input: &'a [u8]) -> impl Iterator<Item = (u32, u32)> + use<'a> {
         let mut like = [0; 16];
         self.put_short(0, self.count as u16, &mut like);
-        let heads = input.as_chunks::<16>().0.iter().take_while(move |head| head[..8] == like[..8]);
+        let is_short = !self.is_extended(0);
+        let heads = input.as_chunks::<16>().0.iter().take_while(move |head| is_short && head[..8] == like[..8]);
         heads.map(|head| u128::from_be_bytes(*head)).map(|head| ((head >> 32) as u32, head as u32))
     }
 

@@ -136,7 +136,7 @@ impl Subscriber for Outbox {
         let Some(dbr) = tag.dbr() else { return };
         let stated = || self.state.lock().monitors.get(tag.key()).map_or(0, |monitor| monitor.count);
         let count = tag.small_count().unwrap_or_else(stated);
-        self.update(tag, count, &Answer::new(view, dbr, count));
+        self.update(tag, count, &Answer::new(view, dbr, count, &mut None));
     }
 }
 
@@ -261,8 +261,12 @@ impl Outbox {
     }
 
     #[inline]
+    pub(crate) fn needs_recheck(&self) -> bool {
+        self.needs_recheck.load(Relaxed)
+    }
+
     pub(crate) fn take_recheck(&self) -> bool {
-        self.needs_recheck.load(Relaxed) && self.needs_recheck.swap(false, AcqRel)
+        self.needs_recheck() && self.needs_recheck.swap(false, AcqRel)
     }
 
     #[inline]

@@ -1,9 +1,9 @@
 //! Maps the DBR families onto what a record shows.
 
-use std::borrow::Cow;
+use std::sync::LazyLock;
 
-use ca_codec::{Dbr, Family, Header, Metadata, Reading, Status, Tail};
-use db_value::{Properties, Sample, Str, Type, Value};
+use ca_codec::{Dbr, Describe, Family, Header, Metadata, Reading, Status, Tail};
+use db_value::{DEFAULT_PRECISION, Properties, Sample, Str, Type, Value};
 use ioc_memory::{Account, Share};
 use record_engine::View;
 
@@ -11,7 +11,7 @@ use record_engine::View;
 pub(crate) struct Answer<'a> {
     pub(crate) status: Status,
     pub(crate) dbr: Dbr,
-    pub(crate) sample: Cow<'a, Sample>,
+    pub(crate) sample: &'a Sample,
     rest: Rest<'a>,
 }
 
@@ -29,7 +29,7 @@ pub(crate) struct Kept(Status, Dbr, Reading);
 impl Kept {
     pub(crate) fn answer(&self) -> Answer<'_> {
         let Self(status, dbr, Reading { sample, metadata }) = self;
-        Answer { status: *status, dbr: *dbr, sample: Cow::Borrowed(sample), rest: Rest::Kept(metadata) }
+        Answer { status: *status, dbr: *dbr, sample, rest: Rest::Kept(metadata) }
     }
 }
 
@@ -50,69 +50,46 @@ impl Pin {
 }
 
 impl<'a> Answer<'a> {
-    /// `count` is as the client gave it: 0 for all that there is.
+    /// `count` is as the client gave it: 0 for all that there is. A value that has to be converted is kept in `room`.
     #[inline(always)]
-    pub(crate) fn new(view: &'a View, dbr: Dbr, count: u32) -> Self {
-        let lent = |rest| Self { status: Status::NORMAL, dbr, sample: Cow::Borrowed(view.native()), rest };
+    pub(crate) fn new(view: &'a View, dbr: Dbr, count: u32, room: &'a mut Option<Sample>) -> Self {
+        let answer = |sample, rest| Self { status: Status::NORMAL, dbr, sample, rest };
         // The encoder casts numbers and shows them as text by itself, and for a large array does so outside the lock.
         match (dbr.family(), dbr.kind()) {
-            (Family::Stsack | Family::ClassName | Family::PutAckt | Family::PutAcks, _) => None,
-            (_, Type::String) => view.precision_as_text().map(Rest::Digits),
-            _ => view.is_numbers().then_some(Rest::Record(view)),
+            (Family::Stsack | Family::ClassName | Family::PutAckt | Family::PutAcks, _) => {}
+            (_, Type::String) if let Some(digits) = view.precision_as_text() => {
+                return answer(view.native(), Rest::Digits(digits));
+            }
+            (_, kind) if kind != Type::String && view.is_numbers() => return answer(view.native(), Rest::Record(view)),
+            _ => {}
         }
-        .map_or_else(|| Self::converted(view, dbr, count), lent)
-    }
-
-    fn converted(view: &'a View, dbr: Dbr, count: u32) -> Self {
-        match convert(view, dbr, count) {
-            Some(sample) => Self { status: Status::NORMAL, dbr, sample: Cow::Owned(sample), rest: Rest::Record(view) },
+        *room = convert(view, dbr, count);
+        match room {
+            Some(sample) => answer(sample, Rest::Record(view)),
             None => Self::failure(Status::GETFAIL, dbr),
         }
     }
 
     /// An answer that is all zeros.
-    #[cold]
+    #[inline(always)]
     pub(crate) fn failure(status: Status, dbr: Dbr) -> Self {
-        Self {
-            status,
-            dbr,
-            sample: Cow::Owned(bare(Value::Array(Vec::<u8>::new().into()))),
-            rest: Rest::Kept(&Metadata::None),
-        }
+        static NOTHING: LazyLock<Sample> = LazyLock::new(|| bare(Value::Array(Vec::<u8>::new().into())));
+        Self { status, dbr, sample: &NOTHING, rest: Rest::Kept(&Metadata::None) }
     }
 
     pub(crate) fn keep(&self) -> Kept {
-        Kept(self.status, self.dbr, Reading { sample: Sample::clone(&self.sample), metadata: self.metadata() })
-    }
-
-    #[inline(always)]
-    fn metadata(&self) -> Metadata {
-        let view = match &self.rest {
-            Rest::Record(view) => view,
-            &Rest::Digits(digits) => {
-                return Metadata::Properties(Properties { precision: Some(digits), ..Properties::default() });
-            }
-            Rest::Kept(metadata) => return Metadata::clone(metadata),
-        };
-        match (self.dbr.family(), self.dbr.kind()) {
-            (Family::Stsack, _) => Metadata::Acknowledgement(view.acknowledgement().0, view.acknowledgement().1),
-            (_, Type::String) => Metadata::None,
-            (Family::Gr | Family::Ctrl, Type::Enum) => Metadata::Labels(view.labels()),
-            (Family::Gr | Family::Ctrl, _) => Metadata::Properties(view.properties()),
-            _ => Metadata::None,
-        }
+        Kept(self.status, self.dbr, Reading { sample: self.sample.clone(), metadata: self.metadata() })
     }
 
     /// Appends the message, but for the elements of an array.
     #[inline(always)]
     pub(crate) fn encode(&self, header: &Header, out: &mut Vec<u8>) -> Option<Tail> {
-        self.dbr.encode(header, &self.sample, &|| self.metadata(), out)
+        self.dbr.encode(header, self.sample, self, out)
     }
 
     /// The value as text, unless it is an array.
     pub(crate) fn lone_text(&self) -> Option<Str> {
-        let digits = if let Metadata::Properties(shown) = self.metadata() { shown.precision } else { None };
-        self.sample.value.to_str(digits.unwrap_or_default()).ok().filter(|_| self.sample.value.as_array().is_none())
+        self.sample.value.to_str(self.precision()).ok().filter(|_| self.sample.value.as_array().is_none())
     }
 
     /// Pays for the array that this keeps alive, if it has one. The circuit has `room` for so many bytes of its own.
@@ -132,11 +109,40 @@ impl<'a> Answer<'a> {
     }
 }
 
+impl Describe for Answer<'_> {
+    fn metadata(&self) -> Metadata {
+        let view = match &self.rest {
+            Rest::Record(view) => view,
+            &Rest::Digits(digits) => {
+                return Metadata::Properties(Properties { precision: Some(digits), ..Properties::default() });
+            }
+            Rest::Kept(metadata) => return Metadata::clone(metadata),
+        };
+        match (self.dbr.family(), self.dbr.kind()) {
+            (Family::Stsack, _) => Metadata::Acknowledgement(view.acknowledgement().0, view.acknowledgement().1),
+            (_, Type::String) => Metadata::None,
+            (Family::Gr | Family::Ctrl, Type::Enum) => Metadata::Labels(view.labels()),
+            (Family::Gr | Family::Ctrl, _) => Metadata::Properties(view.properties()),
+            _ => Metadata::None,
+        }
+    }
+
+    fn precision(&self) -> i16 {
+        match self.rest {
+            Rest::Digits(digits) | Rest::Kept(&Metadata::Properties(Properties { precision: Some(digits), .. })) => {
+                digits
+            }
+            _ => DEFAULT_PRECISION,
+        }
+    }
+}
+
 fn bare(value: Value) -> Sample {
     Reading::from(value).sample
 }
 
 /// The part of encoding that can fail, or that needs the record.
+#[inline(never)]
 fn convert(view: &View, dbr: Dbr, count: u32) -> Option<Sample> {
     match dbr.family() {
         Family::ClassName => return Some(bare(view.record_type().into())),

@@ -38,3 +38,12 @@ fn tick() -> Option<u64> {
     #[cfg(not(target_arch = "x86_64"))]
     None
 }
+
+#[test]
+fn recent_times_rise_and_lie_between_two_readings_of_the_clock() {
+    let before = Timestamp::now();
+    expire_recent_time();
+    let times: Vec<_> = (0..10_000).map(|_| recent_time()).collect();
+    assert!(times.is_sorted_by(|a, b| b.since(*a) > 0.0));
+    assert!(times[0].since(before) >= 0.0 && Timestamp::now().since(times[9999]) >= 0.0);
+}

@@ -2,6 +2,16 @@
 
 use std::io::Write;
 
+/// The powers of ten that fit 64 bits.
+const POWERS: [u64; 20] = {
+    let (mut powers, mut nth) = ([1; 20], 1);
+    while nth < powers.len() {
+        powers[nth] = powers[nth - 1] * 10;
+        nth += 1;
+    }
+    powers
+};
+
 /// C's `%.*e`.
 pub fn format_exponent(number: f64, precision: usize) -> String {
     collect(|out| _ = write_exponent(out, number, precision))
@@ -48,7 +58,7 @@ fn write_real(
     } else if number.is_nan() || number.abs() > 1e7 {
         write_fixed(out, number, digits.min(3));
     } else {
-        let scale = 10_u32.pow(digits as u32);
+        let scale = POWERS[digits] as u32;
         out.extend((number < 0.0).then_some(b'-'));
         write_point(out, number.abs() as u64 * u64::from(scale) + u64::from((tenths(scale) + 5) / 10), digits);
     }
@@ -108,21 +118,22 @@ fn scaled(size: f64, decimals: usize) -> Option<u64> {
     const FRACTION_BITS: u32 = f64::MANTISSA_DIGITS - 1;
     const BIAS: u32 = 1023 + FRACTION_BITS;
     let (bits, one) = (size.to_bits(), 1 << FRACTION_BITS);
-    let product = u128::from(bits & (one - 1) | one) * u128::from(10_u64.checked_pow(decimals as u32)?);
+    let product = u128::from(bits & (one - 1) | one) * u128::from(*POWERS.get(decimals)?);
     let shift = BIAS.checked_sub((bits >> FRACTION_BITS) as u32).filter(|&shift| shift > 0)?.min(127);
     let is_odd = product >> shift & 1;
     u64::try_from((product + (1 << (shift - 1)) - 1 + is_odd) >> shift).ok()
 }
 
-/// Writes an integer whose last `decimals` digits stand after the point.
-fn write_point(out: &mut Vec<u8>, scaled: u64, decimals: usize) {
-    let mut buffer = itoa::Buffer::new();
-    let digits = buffer.format(scaled).as_bytes();
-    let (whole, fraction) = digits.split_at(digits.len().saturating_sub(decimals));
-    out.extend_from_slice(if whole.is_empty() { b"0" } else { whole });
-    if decimals > 0 {
-        out.push(b'.');
-        out.resize(out.len() + decimals - fraction.len(), b'0');
-        out.extend_from_slice(fraction);
-    }
+/// Writes an integer whose last `decimals` digits stand after the point. There are at most 19 of those.
+#[inline(always)]
+fn write_point(out: &mut Vec<u8>, mut scaled: u64, decimals: usize) {
+    const LONGEST: usize = 24;
+    let (start, wholes) = (out.len(), (scaled.max(1).ilog10() as usize + 1).saturating_sub(decimals).max(1));
+    // Copying a fixed length and cutting it back is quicker than copying the right length.
+    out.extend_from_slice(&[b'.'; LONGEST]);
+    out.truncate(start + wholes + decimals + usize::from(decimals > 0));
+    let (whole, fraction) = out[start..].split_at_mut(wholes);
+    let mut write_last = |place: &mut u8| (*place, scaled) = (b'0' + (scaled % 10) as u8, scaled / 10);
+    fraction.iter_mut().skip(1).rev().for_each(&mut write_last);
+    whole.iter_mut().rev().for_each(write_last);
 }

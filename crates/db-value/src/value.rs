@@ -159,6 +159,7 @@ impl Value {
         }
     }
 
+    #[inline(never)]
     fn unusual_to<T: Number>(&self) -> Result<T, ConvertError> {
         match self {
             Self::UInt(number) => Ok(number.cast()),

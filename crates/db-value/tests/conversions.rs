@@ -70,6 +70,24 @@ proptest! {
     }
 
     #[test]
+    fn a_copy_into_old_memory_converts_each_element_and_spares_other_holders(
+        numbers in prop::collection::vec(-1e5..1e5, 0..40),
+        copies in prop::collection::vec((0..Type::ALL.len(), 0..4_usize, 36..40_usize, any::<bool>()), 1..20),
+    ) {
+        let (mut room, mut held) = (None, Vec::new());
+        for (round, (kind, start, limit, is_held)) in copies.into_iter().enumerate() {
+            let (kind, numbers) = (Type::ALL[kind], numbers.iter().map(|number| number + round as f64));
+            let each = numbers.clone().skip(start).take(limit).map(|n| Value::Double(n).to_scalar(kind, 2).unwrap());
+            let expected: Vec<_> = each.map(|element| element.to_string()).collect();
+            Value::from(Array::from(numbers.collect::<Vec<_>>())).copy_to(&mut room, kind, start, limit, 2).unwrap();
+            let shown = |array: &Array| array.iter().map(|element| element.to_string()).collect::<Vec<_>>();
+            prop_assert_eq!(&shown(room.as_ref().unwrap()), &expected);
+            held.extend(room.clone().filter(|_| is_held).map(|array| (array, expected)));
+            prop_assert!(held.iter().all(|(array, expected)| shown(array) == *expected));
+        }
+    }
+
+    #[test]
     fn a_converted_string_fits_a_field(text in "[-+0-9a-fxXpPeE. in]{0,12}", precision: i16) {
         for kind in Type::ALL {
             if let Ok(value) = Value::from(text.as_str()).to_scalar(kind, precision) {

@@ -90,9 +90,14 @@ impl Budget {
     #[inline]
     pub fn enforce(&self) {
         if self.needs_enforcing.load(Relaxed) {
-            let chosen = self.change(Ledger::choose);
-            chosen.into_iter().for_each(|(holder, bytes)| _ = holder.upgrade().inspect(|holder| holder.close(bytes)));
+            self.close_largest();
         }
+    }
+
+    #[cold]
+    fn close_largest(&self) {
+        let chosen = self.change(Ledger::choose);
+        chosen.into_iter().for_each(|(holder, bytes)| _ = holder.upgrade().inspect(|holder| holder.close(bytes)));
     }
 
     fn change<R>(&self, change: impl FnOnce(&mut Ledger) -> R) -> R {

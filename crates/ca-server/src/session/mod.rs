@@ -60,6 +60,8 @@ pub(crate) struct Session {
     is_info_stale: bool,
     identity: Identity,
     framer: Framer,
+    /// The requests of this turn.
+    requests: u64,
     /// By the server's number for them, the sid.
     channels: Slab<OpenChannel>,
     /// The names of those that were opened through an alias, by sid.
@@ -87,6 +89,7 @@ impl Session {
             outbox,
             output: Output::default(),
             framer: Framer::new(shared.largest_request),
+            requests: 0,
             shared,
             key,
             info,
@@ -123,7 +126,7 @@ impl Session {
 
     /// Runs requests from the front of `input`, and leaves their replies and all due updates in the output.
     pub(crate) fn serve(&mut self, input: &mut &[u8]) -> Progress {
-        let (mut requests, mut prefetched) = (0, 0);
+        let mut prefetched = 0;
         let progress = outbox::batch(input.len() >= BURST_BYTES, || {
             loop {
                 if self.outbox.take_recheck() {
@@ -132,16 +135,16 @@ impl Session {
                     }
                     self.recheck();
                 }
-                if requests == REQUESTS_PER_TURN || self.output.is_full() {
+                if !self.has_turn() {
                     return Progress::HasBacklog;
                 }
                 let outcome = match self.framer.next(input) {
                     Ok(Some(message)) => {
-                        if requests >= prefetched && input.len() >= BURST_BYTES {
+                        if self.requests >= prefetched && input.len() >= BURST_BYTES {
                             self.prefetch(input);
-                            prefetched = requests + AHEAD as u64;
+                            prefetched = self.requests + AHEAD as u64;
                         }
-                        self.request(&message)
+                        self.request(&message, input)
                     }
                     Ok(None) => return Progress::NeedsInput,
                     Err(FrameError::TooLarge(header)) => {
@@ -149,24 +152,28 @@ impl Session {
                     }
                     Err(FrameError::Misaligned(header)) => self.violation(&header, "the size is not a multiple of 8"),
                 };
-                requests += 1;
+                self.requests += 1;
                 if outcome.is_err() {
                     return Progress::Closed;
                 }
             }
         });
         self.catch_up();
-        self.publish(requests);
+        self.publish();
         progress
     }
 
-    #[inline(always)]
-    fn request(&mut self, message: &Message) -> Outcome {
+    fn has_turn(&self) -> bool {
+        self.requests < REQUESTS_PER_TURN && !self.output.is_full()
+    }
+
+    /// `input` is what follows the message.
+    fn request(&mut self, message: &Message, input: &mut &[u8]) -> Outcome {
         let header = &message.header;
         match header.command {
             Command::VERSION => return self.version(header),
             _ if !self.has_version() => self.error(header, NO_CHANNEL, Status::DEFUNCT, b"the client gave no version"),
-            Command::READ_NOTIFY | Command::READ => return self.read(header),
+            Command::READ_NOTIFY | Command::READ => return self.read(header, input),
             Command::WRITE | Command::WRITE_NOTIFY => return self.write(message),
             Command::EVENT_ADD => return self.subscribe(message),
             Command::EVENT_CANCEL => return self.unsubscribe(header),
@@ -249,7 +256,8 @@ impl Session {
         }
     }
 
-    fn publish(&mut self, requests: u64) {
+    fn publish(&mut self) {
+        let requests = std::mem::take(&mut self.requests);
         if requests > 0 {
             self.shared.counters.requests.fetch_add(requests, Relaxed);
         }

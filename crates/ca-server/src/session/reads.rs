@@ -11,28 +11,46 @@ use crate::outbox::Tag;
 use crate::reading::Answer;
 
 impl Session {
+    /// Answers a read, and takes from `input` those that follow it and differ only in their channel. Clients read in such
+    /// runs, so what they share is worked out once.
+    #[inline(never)]
+    pub(super) fn read(&mut self, first: &Header, input: &mut &[u8]) -> Outcome {
+        let Some(dbr) = Dbr::from_code(first.kind) else { return self.bad_read_type(first) };
+        let (mut request, mut repeats) = (*first, first.repeats(input));
+        let one_fits = dbr.size(1) <= self.limits().message_bytes;
+        loop {
+            self.read_one(&request, dbr, one_fits)?;
+            let goes_on = self.has_turn() && !self.outbox.needs_recheck();
+            let Some((p1, p2)) = repeats.next().filter(|_| goes_on) else { return Ok(()) };
+            (request.p1, request.p2, *input, self.requests) = (p1, p2, &input[Header::SIZE..], self.requests + 1);
+        }
+    }
+
     #[inline(always)]
-    pub(super) fn read(&mut self, request: &Header) -> Outcome {
-        let Some(dbr) = Dbr::from_code(request.kind) else { return self.bad_read_type(request) };
-        if !self.is_served(request)? || !self.fits(request, dbr) {
+    fn read_one(&mut self, request: &Header, dbr: Dbr, one_fits: bool) -> Outcome {
+        if !self.is_served(request)? || !(one_fits && self.most_asked(request) == 1 || self.fits(request, dbr)) {
             return Ok(());
         }
         self.catch_up();
         let Self { channels, shared, output, outbox, .. } = self;
         let (open, is_old) = (&channels[request.p1 as usize], request.command == Command::READ);
-        let pin = |answer: &Answer| answer.pin(&outbox.account, usize::MAX);
-        let send = |view: &View| match Answer::new(view, dbr, request.count) {
-            answer if is_old => Err(Box::new(answer.keep())),
-            answer => {
-                output.answer(&answer.header(*request), &answer, || pin(&answer));
-                Ok(())
+        let send = |view: &View| {
+            let room = &mut None;
+            let answer = Answer::new(view, dbr, request.count, room);
+            if is_old {
+                return Some(Box::new(answer.keep()));
             }
+            output.answer(&answer.header(*request), &answer, || answer.pin(&outbox.account, usize::MAX));
+            None
         };
-        match open.rights.read.then(|| open.channel.read(&shared.database, send)) {
-            Some(Ok(Ok(()))) => {}
-            Some(Ok(Err(kept))) => self.answer_later(request, &kept.answer()),
-            Some(Err(_)) => self.answer_later(request, &Answer::failure(Status::GETFAIL, dbr)),
-            None => self.answer_later(request, &Answer::failure(Status::NORDACCESS, dbr)),
+        if !open.rights.read {
+            self.answer_later(request, &Answer::failure(Status::NORDACCESS, dbr));
+            return Ok(());
+        }
+        match open.channel.read(&shared.database, send) {
+            Ok(None) => {}
+            Ok(Some(kept)) => self.answer_later(request, &kept.answer()),
+            Err(_) => self.answer_later(request, &Answer::failure(Status::GETFAIL, dbr)),
         }
         self.shared.budget.enforce();
         Ok(())
@@ -62,11 +80,14 @@ impl Session {
         self.close(request, "no such type")
     }
 
+    /// The most elements that the answer to a request can have.
+    fn most_asked(&self, request: &Header) -> u32 {
+        if request.count == 0 { self.channels[request.p1 as usize].channel.count() as u32 } else { request.count }
+    }
+
     /// Says whether the largest answer to a request could be sent, and tells the client if not.
-    #[inline(always)]
     fn fits(&self, request: &Header, dbr: Dbr) -> bool {
-        let open = &self.channels[request.p1 as usize];
-        let size = dbr.size(if request.count == 0 { open.channel.count() as u32 } else { request.count });
+        let (open, size) = (&self.channels[request.p1 as usize], dbr.size(self.most_asked(request)));
         if size > self.limits().message_bytes.min(i32::MAX as usize) {
             _ = self.too_large(request, open.cid, self.limits().message_bytes);
         } else if !self.has_extended_headers() && request.is_extended(size) {

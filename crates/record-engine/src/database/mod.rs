@@ -341,8 +341,9 @@ impl Database {
         self.runtime.sets.longest_wait()
     }
 
+    #[inline]
     pub(crate) fn with<R>(&self, id: RecordId, work: impl FnOnce(&Rec) -> R) -> Result<R, Error> {
-        self.lock(id)?.rec(work)
+        self.runtime.sets.lock(self, id)?.rec(work)
     }
 
     /// Puts rules in force, in place of any before them. Call it after [`Database::init`], so that inputs are found.

@@ -10,6 +10,7 @@ use super::{Address, Error, Rec, Simulation, Status, monitor, rescan};
 use crate::field::{Choices, Class, FieldRef, Keep, Want, flag};
 
 /// A field's value in its own type.
+#[inline(always)]
 pub(super) fn load(rec: &Rec, field: FieldRef) -> Value {
     if !field.def.has(flag::ATTRIBUTE) {
         return field.cell.load();
@@ -66,18 +67,15 @@ fn present_text(rec: &Rec, at: &Address, field: FieldRef, value: &Value, kind: T
     }))
 }
 
+#[inline(always)]
 pub(super) fn properties(rec: &Rec, field: FieldRef, has_digits: bool) -> Properties {
-    let mut properties = rec.this.body.properties(rec, field, has_digits);
-    if field.def.has(flag::DELAY) {
-        rec.definitions().show_delay(rec.this.kind(), &mut properties);
-    }
-    properties
+    let own = || rec.this.body.properties(rec, field, has_digits);
+    if field.def.has(flag::DELAY) { rec.definitions().show_delay(rec.this.kind(), own()) } else { own() }
 }
 
 pub(super) fn precision(rec: &Rec, field: FieldRef) -> i16 {
-    let is_own = !field.def.has(flag::DELAY) && rec.this.body.link_behind(field).is_none();
-    let digits = if is_own { rec.this.body.get_precision(field) } else { properties(rec, field, true).precision };
-    digits.unwrap_or(DEFAULT_PRECISION)
+    let own = rec.this.body.own_precision(field).filter(|_| !field.def.has(flag::DELAY));
+    own.or_else(|| properties(rec, field, true).precision).unwrap_or(DEFAULT_PRECISION)
 }
 
 pub(crate) fn choices<'a>(rec: &Rec<'a>, menu: Choices) -> impl Iterator<Item = &'a [u8]> + use<'a> {

@@ -80,10 +80,11 @@ impl Definitions {
         self.record_types().find(|kind| kind.name.as_bytes() == name.as_ref())
     }
 
-    pub(super) fn show_delay(&self, kind: &RecordType, properties: &mut Properties) {
+    pub(super) fn show_delay(&self, kind: &RecordType, mut properties: Properties) -> Properties {
         let (precision, limit) = self.delays.read().get(kind.name).copied().unwrap_or_default();
         properties.precision = properties.precision.map(|usual| precision.unwrap_or(usual));
         properties.control.high = limit.unwrap_or(properties.control.high);
+        properties
     }
 
     pub(crate) fn choices(&self, menu: Choices, type_index: u8) -> impl Iterator<Item = &[u8]> {

@@ -141,7 +141,7 @@ impl Request<'_> {
     }
 
     /// For a record type: has its device support read. A failure raises an alarm.
-    #[inline]
+    #[inline(always)]
     pub fn read(&self, rec: &Rec, keep: Keep) -> Processed {
         if !rec.core().is_soft.get() {
             return self.read_device(rec, keep);
@@ -160,7 +160,7 @@ impl Request<'_> {
     }
 
     /// For a record type: has its device support write. A failure raises an alarm.
-    #[inline]
+    #[inline(always)]
     pub fn write(&self, rec: &Rec, value: &Value) -> Processed {
         if !rec.core().is_soft.get() {
             return self.write_device(rec, value);

@@ -83,6 +83,7 @@ pub(crate) struct Timer(pub(crate) Queue, pub(crate) (Duration, u64));
 pub(crate) trait Scanner: Send + Sync {
     /// The time since the database was built, on a clock that never steps.
     fn uptime(&self) -> Duration;
+    /// A job that is due at zero runs at once, and cannot be cancelled.
     fn at(&self, queue: Queue, due: Duration, job: Job) -> Timer;
     fn cancel(&self, timer: Timer);
     fn is_running(&self) -> bool;
@@ -98,7 +99,7 @@ impl dyn Scanner {
 
     pub(crate) fn after(&self, queue: Queue, delay: Duration, job: impl FnOnce(&dyn Host) + Send + 'static) -> Timer {
         const FOR_EVER: Duration = Duration::from_secs(1 << 32);
-        self.at(queue, self.uptime() + delay.min(FOR_EVER), Box::new(job))
+        self.at(queue, if delay.is_zero() { delay } else { self.uptime() + delay.min(FOR_EVER) }, Box::new(job))
     }
 }
 

@@ -105,6 +105,12 @@ pub trait RecordSupport: Fields + Any + Send {
         self.labels().map(Labels::all).unwrap_or_default()
     }
 
+    /// The digits of a field that has no link behind it, in one dynamic call.
+    #[doc(hidden)]
+    fn own_precision(&self, field: FieldRef) -> Option<i16> {
+        self.link_behind(field).is_none().then(|| self.get_precision(field).unwrap_or(db_value::DEFAULT_PRECISION))
+    }
+
     /// All of the above for one field, in one dynamic call. Only a field that `has_digits` has a precision.
     #[doc(hidden)]
     fn properties(&self, rec: &Rec, field: FieldRef, has_digits: bool) -> Properties {
@@ -271,6 +277,7 @@ impl Instance {
     }
 
     /// `def` must belong to this record's type.
+    #[inline(always)]
     pub(crate) fn field(&self, def: &'static FieldDef) -> FieldRef<'_> {
         let cell = match usize::from(def.index).checked_sub(Core::width()) {
             Some(index) => self.body.field(index),

@@ -18,6 +18,8 @@ use super::{Error, Host, Instance, Queue, Rec, Record};
 
 /// What is fetched of a record ahead of its use: all of most types. A busy IOC waits for memory more than it computes.
 const RECORD_BYTES: usize = 384;
+/// What is fetched of the next record in a chain, which reads its links and expression too.
+const CHAINED_BYTES: usize = 640;
 /// How many records ahead a scan fetches. It takes about so many for one to arrive.
 const SCAN_AHEAD: usize = 4;
 /// A scan lets go of a lock set after so many of its records in a row.
@@ -111,6 +113,7 @@ impl LockSets {
         self.waiters.lock().iter().map(|(_, since)| since.elapsed()).max().unwrap_or_default()
     }
 
+    #[inline(always)]
     fn lock_by<'a>(
         &'a self,
         db: &'a dyn Host,
@@ -133,6 +136,7 @@ impl LockSets {
         }
     }
 
+    #[inline(always)]
     pub(crate) fn lock<'a>(&'a self, db: &'a dyn Host, id: RecordId) -> Result<RecordGuard<'a>, Error> {
         self.lock_by(db, id, 1, |node| self.wait_for(node)).ok_or(Error::NoRecord)
     }
@@ -344,6 +348,6 @@ impl<'a> LockSet<'a> {
 
     /// Has the processor start loading the record that was loaded after this one, which tends to be next in a chain.
     pub(super) fn prefetch_after(&self, hint: &Cell<u32>) {
-        self.members.get(hint.get() as usize + 1).inspect(|next| prefetch(&next.id, RECORD_BYTES));
+        self.members.get(hint.get() as usize + 1).inspect(|next| prefetch(&next.id, CHAINED_BYTES));
     }
 }

@@ -44,6 +44,7 @@ impl View<'_> {
     }
 
     /// The precision, if the native value is numbers and that is all that it takes to show them as text.
+    #[inline]
     pub fn precision_as_text(&self) -> Option<i16> {
         let is_plain = matches!(self.field.def.class, Class::Number(_) | Class::Array(..)) && self.is_numbers();
         (is_plain && self.address.kind != Type::Enum).then(|| convert::precision(self.rec, self.field))
@@ -65,6 +66,7 @@ impl View<'_> {
     }
 
     /// Units, precision and limits.
+    #[inline]
     pub fn properties(&self) -> Properties {
         convert::properties(self.rec, self.field, self.address.kind.is_real())
     }
@@ -179,11 +181,17 @@ pub(crate) fn view<R>(rec: &Rec, address: &Address, look: impl FnOnce(&View) -> 
 }
 
 /// No filter drops a read.
+#[inline(always)]
 pub(super) fn read(rec: &Rec, address: &Address, field: FieldRef) -> Sample {
-    let reshaped = (!address.is_plain).then(|| reshape(rec, address, field, sample(rec, field), None));
-    reshaped.flatten().unwrap_or_else(|| sample(rec, field))
+    if !address.is_plain
+        && let Some(reshaped) = reshape(rec, address, field, sample(rec, field), None)
+    {
+        return reshaped;
+    }
+    sample(rec, field)
 }
 
+#[inline(always)]
 fn sample(rec: &Rec, field: FieldRef) -> Sample {
     Sample {
         value: convert::load(rec, field),

@@ -142,13 +142,12 @@ pub(super) fn for_held_put<R>(rec: &Rec, work: impl FnOnce(&Rec) -> R) -> R {
 }
 
 /// Gives up this record's share of a put, and lets the next one start.
-#[inline]
+#[inline(always)]
 pub(super) fn release_puts(rec: &Rec) {
-    if let Some(extra) = rec.core().extra.used() {
-        extra.notify.set(None);
-        if !extra.waiting.borrow().is_empty() {
-            rec.later(Queue::Once, 0.0, start_waiting_puts);
-        }
+    let Some(extra) = rec.core().extra.used() else { return };
+    extra.notify.set(None);
+    if !extra.waiting.borrow().is_empty() {
+        rec.later(Queue::Once, 0.0, start_waiting_puts);
     }
 }
 

@@ -125,6 +125,7 @@ impl<'a> Rec<'a> {
     }
 
     /// Makes the raised alarm the record's own. Returns [`Events::ALARM`] if that is a change.
+    #[inline]
     pub fn reset_alarms(&self) -> Events {
         let has_new_message = self.core().extra.used().is_some_and(|extra| extra.amsg.follow(&extra.namsg));
         let is_steady = self.nsev == self.sevr && !has_new_message && self.nsta == self.stat;

@@ -1,7 +1,8 @@
 //! One queue of jobs, and the threads that work through it. All work that is not a client's request is such a job.
 
-use std::collections::BTreeMap;
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::cell::RefCell;
+use std::collections::{BTreeMap, VecDeque};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -17,16 +18,32 @@ const PATIENCE: Duration = Duration::from_millis(100);
 /// When a job is due, and its place among those of the same moment.
 type Turn = (Duration, u64);
 
+thread_local! {
+    /// The queues that [`gather`] will attend to.
+    static GATHERED: RefCell<Option<Vec<Arc<Lane>>>> = const { RefCell::new(None) };
+}
+
+/// Runs code that brings much news, such as the updates of many links. The engine's threads are woken for it once, at
+/// the end, so the code must not wait.
+pub fn gather<R>(code: impl FnOnce() -> R) -> R {
+    let outer = GATHERED.replace(Some(Vec::new()));
+    let result = catch_unwind(AssertUnwindSafe(code));
+    GATHERED.replace(outer).iter().flatten().for_each(|lane| lane.attend(&mut lane.jobs.lock()));
+    result.unwrap_or_else(|panic| resume_unwind(panic))
+}
+
 pub(super) struct Lane {
     name: &'static str,
     real_time: Option<u8>,
-    jobs: Mutex<Jobs>,
+    pub(super) jobs: Mutex<Jobs>,
     wake: Condvar,
 }
 
 #[derive(Default)]
-struct Jobs {
-    waiting: BTreeMap<Turn, Job>,
+pub(super) struct Jobs {
+    pub(super) timers: BTreeMap<Turn, Job>,
+    /// Those that are to run at once, each with its place among all jobs.
+    pub(super) ready: VecDeque<(u64, Job)>,
     issued: u64,
     /// The latest job to start, and when, while it runs.
     running: Option<Turn>,
@@ -39,9 +56,20 @@ struct Jobs {
 }
 
 impl Jobs {
+    pub(super) fn next_due(&self) -> Duration {
+        let timer = || self.timers.first_key_value().map_or(Duration::MAX, |(&(due, _), _)| due);
+        if self.ready.is_empty() { timer() } else { Duration::ZERO }
+    }
+
     fn next_start(&self) -> Duration {
-        let due = self.waiting.first_key_value().map_or(Duration::MAX, |(&(due, _), _)| due);
-        self.running.map_or(due, |(since, _)| due.max(since + PATIENCE))
+        self.running.map_or(Duration::ZERO, |(since, _)| since + PATIENCE).max(self.next_due())
+    }
+
+    /// Of a timer that is due and a job that is ready, the older goes first, so that neither kind starves the other.
+    pub(super) fn take(&mut self, now: Duration) -> Option<(u64, Job)> {
+        let oldest = self.ready.front().map_or(u64::MAX, |&(ticket, _)| ticket);
+        let timer = self.timers.first_entry().filter(|timer| timer.key().0 <= now && timer.key().1 < oldest);
+        timer.map(|timer| (timer.key().1, timer.remove())).or_else(|| self.ready.pop_front())
     }
 }
 
@@ -53,14 +81,15 @@ impl Lane {
     pub(super) fn add(self: &Arc<Self>, due: Duration, job: Job) -> Turn {
         let jobs = &mut *self.jobs.lock();
         jobs.issued += 1;
-        jobs.waiting.insert((due, jobs.issued), job);
-        self.attend(jobs);
+        match due {
+            Duration::ZERO => jobs.ready.push_back((jobs.issued, job)),
+            _ => _ = jobs.timers.insert((due, jobs.issued), job),
+        }
+        let note = |lanes: &mut Vec<_>| lanes.extend(lanes.iter().all(|l| !Arc::ptr_eq(l, self)).then(|| self.clone()));
+        if GATHERED.try_with(|gathered| gathered.borrow_mut().as_mut().map(note)) != Ok(Some(())) {
+            self.attend(jobs);
+        }
         (due, jobs.issued)
-    }
-
-    /// Lends the jobs that wait. Any that are taken out must be run or dropped afterwards, not meanwhile.
-    pub(super) fn waiting<R>(&self, look: impl FnOnce(&mut BTreeMap<Turn, Job>) -> R) -> R {
-        look(&mut self.jobs.lock().waiting)
     }
 
     pub(super) fn work_for(self: &Arc<Self>, host: Option<Arc<dyn Host>>) {
@@ -101,7 +130,7 @@ impl Lane {
                 jobs.alarms.push(start);
                 self.wake.wait_for(&mut jobs, start - now);
                 jobs.alarms.iter().position(|&alarm| alarm == start).map(|own| jobs.alarms.swap_remove(own));
-            } else if let Some(((_, ticket), job)) = jobs.waiting.pop_first() {
+            } else if let Some((ticket, job)) = jobs.take(now) {
                 (jobs.running, jobs.idle) = (Some((now, ticket)), jobs.idle - 1);
                 self.attend(&mut jobs);
                 MutexGuard::unlocked(&mut jobs, || _ = catch_unwind(AssertUnwindSafe(|| job(host))));

@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use db_value::{Str, Timestamp};
 use foldhash::HashMap;
 use lane::Lane;
+pub use lane::gather;
 use parking_lot::Mutex;
 pub(crate) use period::{Period, parse_period};
 pub use period::{PeriodReport, ScanTimes};
@@ -59,7 +60,8 @@ impl Scans {
     pub(crate) fn start(&self, host: Arc<dyn Host>) {
         // CA links within this IOC connect and deliver their first update before anything else runs.
         for _ in 0..2 {
-            self.lane(Queue::Links).waiting(std::mem::take).into_values().for_each(|job| job(&*host));
+            let ready = std::mem::take(&mut self.lane(Queue::Links).jobs.lock().ready);
+            ready.into_iter().for_each(|(_, job)| job(&*host));
         }
         let periods = self.periods.get().into_iter().flatten();
         periods.enumerate().for_each(|(nth, period)| period.clone().start(self, Queue::Period(nth)));
@@ -74,11 +76,12 @@ impl Scans {
     /// Moves a simulated clock on, and runs at most so many of the jobs that fall due, on this thread.
     pub(crate) fn advance(&self, host: &dyn Host, time: Duration, most: usize) {
         let (Some(clock), end) = (&self.simulated, self.uptime() + time) else { return };
-        let next = |lane: &Lane| lane.waiting(|jobs| jobs.keys().next().map_or(Duration::MAX, |&(due, _)| due));
+        let next = |lane: &Lane| lane.jobs.lock().next_due().max(self.uptime());
         let earliest = || self.lanes.iter().min_by_key(|lane| next(lane)).filter(|lane| next(lane) <= end);
-        for ((due, _), job) in std::iter::from_fn(|| earliest()?.waiting(|jobs| jobs.pop_first())).take(most) {
-            clock.fetch_max(due.as_nanos() as u64, Ordering::Relaxed);
-            job(host);
+        for lane in std::iter::from_fn(earliest).take(most) {
+            clock.store(next(lane).as_nanos() as u64, Ordering::Relaxed);
+            let job = lane.jobs.lock().take(self.uptime());
+            job.into_iter().for_each(|(_, job)| job(host));
         }
         clock.store(end.as_nanos() as u64, Ordering::Relaxed);
     }
@@ -95,7 +98,7 @@ impl Scanner for Scans {
     }
 
     fn cancel(&self, Timer(queue, turn): Timer) {
-        self.lane(queue).waiting(|jobs| jobs.remove(&turn));
+        let _dropped_unlocked = self.lane(queue).jobs.lock().timers.remove(&turn);
     }
 
     fn is_running(&self) -> bool {

@@ -141,7 +141,7 @@ pub struct Delay(Cell<Option<Box<Timer>>>);
 impl Delay {
     /// As [`Rec::later`].
     pub fn start(&self, rec: &Rec, queue: Queue, seconds: f64, job: impl FnOnce(&Rec) + Send + 'static) {
-        if let Some(earlier) = self.0.replace(Some(rec.timer(queue, seconds, job).into())) {
+        if let Some(earlier) = self.0.replace(Some(rec.timer(queue, seconds.max(1e-9), job).into())) {
             rec.db().scanner.cancel(*earlier);
         }
     }

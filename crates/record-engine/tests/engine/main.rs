@@ -10,6 +10,7 @@ mod links;
 mod loading;
 mod puts;
 mod records;
+mod registered;
 mod reload;
 mod reload_equivalence;
 mod scanning;

@@ -37,6 +37,36 @@ fn an_event_processes_by_priority_and_then_phase() {
 }
 
 #[test]
+fn an_event_record_keeps_its_event_while_others_come_and_go() {
+    let ioc = start("event post VAL=go\nevent other VAL=x\ncalc late CALC=VAL+1; SCAN=Event");
+    ioc.process("post");
+    for nth in 0..1000 {
+        ioc.put("other", format!("passing {nth}").as_str());
+        ioc.process("other");
+    }
+    ioc.put("late.EVNT", "go");
+    ioc.process("post");
+    ioc.process("other");
+    assert_eq!(ioc.get("late"), "1");
+}
+
+#[test]
+fn gathered_work_is_done_even_if_the_gathering_panics() {
+    let (db, (done, hear)) = (record_engine::Database::new(Default::default()), std::sync::mpsc::channel());
+    db.register_routine("tell", move |_| Ok(done.send(()).map_or(-1, |()| 0)));
+    let ioc = start_on(db, "event post VAL=go\nsub it SNAM=tell; SCAN=Event; EVNT=go");
+    for panics in [false, true] {
+        let post = || {
+            ioc.0.channel(b"post.PROC").unwrap().put(&ioc.0, 1.into()).unwrap();
+            assert!(!panics);
+        };
+        let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| record_engine::gather(post)));
+        assert_eq!(outcome.is_err(), panics);
+        hear.recv_timeout(std::time::Duration::from_secs(30)).unwrap();
+    }
+}
+
+#[test]
 fn pini_follows_phase_and_the_state_of_the_ioc() {
     let ioc = start(&logging(["PINI=YES; PHAS=1", "PINI=YES", "PINI=PAUSED; SCAN=1 second"]));
     assert_eq!(ioc.get("log"), "0");

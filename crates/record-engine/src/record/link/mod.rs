@@ -217,9 +217,9 @@ impl Link {
         self.next(rec).map(|next| process::target(rec, next));
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn next<'a>(&self, rec: &Rec<'a>) -> Option<&'a Instance> {
-        self.pv(|pv| pv.next(rec))?
+        if let Target::Pv(pv) = &*self.target()? { pv.next(rec) } else { None }
     }
 
     /// Gives the record the time stamp of the other end, and perhaps its tag.

@@ -169,6 +169,7 @@ impl Pv {
     }
 
     /// The passive record that a forward link leads to. One in another IOC is asked to process, and is not waited for.
+    #[inline(always)]
     pub(super) fn next<'a>(&self, rec: &Rec<'a>) -> Option<&'a Instance> {
         match &self.route {
             Route::Local { address, slot } => {
