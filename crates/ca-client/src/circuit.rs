@@ -10,7 +10,7 @@ use socket2::SockRef;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender};
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use crate::config::Config;
 use crate::link::Order;
@@ -83,29 +83,34 @@ async fn exchange(
 ) -> io::Result<()> {
     stream.set_nodelay(true)?;
     SockRef::from(&stream).set_keepalive(true)?;
-    let (mut reader, mut writer) = stream.split();
     let (mut input, mut sent) = (Vec::new(), 0);
     let (mut alarm, mut heard, mut awaits_echo) = (pin!(sleep(config.connection_timeout)), Instant::now(), false);
-    let (mut pace, mut gathering, mut is_gathering) = (Pace { caught_up: heard }, pin!(sleep(Duration::ZERO)), false);
+    let (mut pace, mut is_storm) = (Pace { caught_up: heard }, false);
     while session.has_work() || !inbox.is_empty() {
+        if std::mem::take(&mut is_storm) && session.output.is_empty() {
+            // A socket that tokio watches would wake a thread for each packet, even while nobody reads it.
+            let unwatched = stream.into_std()?;
+            tokio::select! {
+                // The timer rounds this up to its next tick, which is at most a millisecond away.
+                () = sleep_until(heard) => {}
+                Some(order) = inbox.recv() => session.obey(order),
+            }
+            stream = TcpStream::from_std(unwatched)?;
+        }
         input.reserve(READ_SIZE);
+        let (mut reader, mut writer) = stream.split();
         tokio::select! {
-            read = reader.read_buf(&mut input), if !is_gathering => {
+            read = reader.read_buf(&mut input) => {
                 let size = read?;
                 if size == 0 {
                     return Err(io::Error::new(ErrorKind::UnexpectedEof, "the server closed it"));
                 }
-                let mut rest = &input[..];
-                let replies = record_engine::gather(|| session.receive(&mut rest))?;
+                let (mut rest, _burst) = (&input[..], wake_ups::hold());
+                let replies = session.receive(&mut rest)?;
                 input.drain(..input.len() - rest.len());
                 (heard, awaits_echo) = (Instant::now(), false);
-                is_gathering = pace.count(replies, heard) && size < READ_SIZE;
-                if is_gathering {
-                    // The timer rounds this up to its next tick, which is at most a millisecond away.
-                    gathering.as_mut().reset(heard);
-                }
+                is_storm = pace.count(replies, heard) && size < READ_SIZE;
             }
-            () = &mut gathering, if is_gathering => is_gathering = false,
             written = writer.write(&session.output[sent..]), if !session.output.is_empty() => {
                 sent += written?;
                 if sent == session.output.len() {

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use ca_codec::{Command, Dbr, Family, FrameError, Framer, Header, MINOR_VERSION, Message, Metadata, Reading, Status};
 use db_value::{Events, Type, Value};
-use foldhash::HashMap;
+use record_engine::LinkListener;
 use tokio::sync::mpsc::UnboundedSender;
 
 use crate::link::{Done, Link, Order, Put};
@@ -24,6 +24,8 @@ const WAITING_PUTS: usize = 100_000;
 
 struct Channel {
     link: Arc<Link>,
+    /// The link's, so that an update need not fetch the link.
+    listener: Arc<dyn LinkListener>,
     rights: (bool, bool),
     connection: Option<Connection>,
 }
@@ -44,8 +46,9 @@ pub(crate) struct Session {
     orders: UnboundedSender<Order>,
     framer: Framer,
     version: u32,
-    /// By their links' ids, which also number their reads and subscriptions.
-    channels: HashMap<u32, Channel>,
+    /// By their links' ids, which also number their reads and subscriptions. Links that were loaded together tend to
+    /// update together, and here they lie together in memory.
+    channels: BTreeMap<u32, Channel>,
     /// By the number of the request, with the link's id.
     waiting_puts: BTreeMap<u32, (u32, Done)>,
     last_put: u32,
@@ -61,7 +64,7 @@ impl Session {
         Command::VERSION.header(PRIORITY, MINOR_VERSION, 0, 0).write(&mut output);
         Command::CLIENT_NAME.header(0, 0, 0, 0).write_text(config.user.as_bytes(), &mut output);
         Command::HOST_NAME.header(0, 0, 0, 0).write_text(config.host.as_bytes(), &mut output);
-        let (framer, channels, waiting_puts) = (Framer::new(config.message_bytes), HashMap::default(), BTreeMap::new());
+        let (framer, channels, waiting_puts) = (Framer::new(config.message_bytes), BTreeMap::new(), BTreeMap::new());
         Self { output, shared, server, orders, framer, version: 0, channels, waiting_puts, last_put: 0 }
     }
 
@@ -88,7 +91,9 @@ impl Session {
         if !state.is_closed {
             state.circuit = Some(self.orders.clone());
             Command::CREATE_CHAN.header(0, 0, link.id, MINOR_VERSION).write_text(&link.name, &mut self.output);
-            self.channels.insert(link.id, Channel { link: link.clone(), rights: (true, true), connection: None });
+            let listener = link.listener.clone();
+            self.channels
+                .insert(link.id, Channel { link: link.clone(), listener, rights: (true, true), connection: None });
         }
     }
 
@@ -226,7 +231,9 @@ impl Session {
     fn data(&mut self, &Message { header, payload }: &Message) -> io::Result<()> {
         let (id, is_text) = (header.p2 & !1, header.p2 & 1 == 1);
         // Replies may still come for a link that has just been closed.
-        let Some(Channel { link, connection: Some(connection), .. }) = self.channels.get(&id) else { return Ok(()) };
+        let Some(Channel { listener, connection: Some(connection), .. }) = self.channels.get(&id) else {
+            return Ok(());
+        };
         match Status(header.p1) {
             _ if payload.is_empty() => return Ok(()),
             Status::NORMAL => {}
@@ -247,8 +254,8 @@ impl Session {
         }
         let Reading { mut sample, metadata } = dbr.read(header.count, payload).map_err(invalid)?;
         match (metadata, &sample.value) {
-            (Metadata::Properties(properties), _) => link.listener.properties(properties),
-            (_, Value::String(text)) if is_text => link.listener.text(text.clone()),
+            (Metadata::Properties(properties), _) => listener.properties(properties),
+            (_, Value::String(text)) if is_text => listener.text(text.clone()),
             (_, value) => {
                 let kind = signed(dbr.kind());
                 if connection.count > 1 || header.count != 1 {
@@ -256,7 +263,7 @@ impl Session {
                 } else if kind == Type::Char {
                     sample.value = value.to_scalar(kind, 0).map_err(invalid)?;
                 }
-                link.listener.update(sample);
+                listener.update(sample);
             }
         }
         Ok(())

@@ -2,13 +2,11 @@
 //!
 //! Records post while they are locked, so a post never waits for a client, and nothing here takes a record's lock.
 
-use std::cell::Cell;
 use std::mem::take;
-use std::pin::pin;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed, Release};
 use std::sync::{Arc, Weak};
-use std::task::{Context, Waker};
+use std::task::Waker;
 
 use ca_codec::{Command, Dbr, Header, Status};
 use ioc_memory::{Account, Budget, Holder};
@@ -22,28 +20,6 @@ use crate::reading::{Answer, Kept, Pin};
 
 /// The updates of a circuit that keeps up are gone in a moment, and are charged for only if they come to more than this.
 const PASSING: usize = 32 << 10;
-
-thread_local! {
-    static IS_IN_BURST: Cell<bool> = const { Cell::new(false) };
-}
-
-/// Runs a batch of requests. If there are many, the circuits that they post to are woken when the batch ends or blocks,
-/// and so write once, instead of chasing it from another thread with many small writes.
-pub(crate) fn batch<R>(has_many: bool, run: impl FnOnce() -> R) -> R {
-    IS_IN_BURST.set(has_many);
-    let result = run();
-    IS_IN_BURST.set(false);
-    result
-}
-
-fn wake(waker: Waker) {
-    if IS_IN_BURST.get() {
-        // This hands the waker to tokio's list of those that are due when the thread has nothing else to do.
-        _ = pin!(tokio::task::yield_now()).poll(&mut Context::from_waker(&waker));
-    } else {
-        waker.wake();
-    }
-}
 
 /// Names a waiting put: its channel, and a serial number.
 pub(crate) type PutKey = (u32, u64);
@@ -269,7 +245,7 @@ impl Outbox {
         self.needs_recheck() && self.needs_recheck.swap(false, AcqRel)
     }
 
-    #[inline]
+    #[inline(always)]
     fn ring(&self, mut state: MutexGuard<State>) {
         self.has_mail.store(true, Relaxed);
         if state.is_stalled || state.bytes.len() + state.bytes_pinned > PASSING {
@@ -279,7 +255,7 @@ impl Outbox {
             && let Some(waker) = state.waker.take()
         {
             drop(state);
-            wake(waker);
+            wake_ups::wake(waker);
         }
     }
 

@@ -44,4 +44,4 @@ pub use record::{
     Record, RecordGuard, RecordId, RemoteChannel, Request, Subscriber, View, event_name,
 };
 pub use report::{Census, field_names, record_reference, record_types, reference_of};
-pub use scan::{PeriodReport, ScanTimes, gather};
+pub use scan::{PeriodReport, ScanTimes};

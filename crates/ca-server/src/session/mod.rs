@@ -21,7 +21,7 @@ use slab::Slab;
 use self::open_channel::OpenChannel;
 use self::subscriptions::Subscriptions;
 use self::waiting_puts::WaitingPuts;
-use crate::outbox::{self, Outbox};
+use crate::outbox::Outbox;
 use crate::output::Output;
 use crate::search::{OLDEST_VERSION, hit};
 use crate::shared::Shared;
@@ -127,37 +127,34 @@ impl Session {
     /// Runs requests from the front of `input`, and leaves their replies and all due updates in the output.
     pub(crate) fn serve(&mut self, input: &mut &[u8]) -> Progress {
         let mut prefetched = 0;
-        let progress = outbox::batch(input.len() >= BURST_BYTES, || {
-            loop {
-                if self.outbox.take_recheck() {
-                    if self.outbox.closed_holding().is_some() {
-                        return Progress::Closed;
-                    }
-                    self.recheck();
+        let _burst = (input.len() >= BURST_BYTES).then(wake_ups::hold);
+        let progress = loop {
+            if self.outbox.take_recheck() {
+                if self.outbox.closed_holding().is_some() {
+                    break Progress::Closed;
                 }
-                if !self.has_turn() {
-                    return Progress::HasBacklog;
-                }
-                let outcome = match self.framer.next(input) {
-                    Ok(Some(message)) => {
-                        if self.requests >= prefetched && input.len() >= BURST_BYTES {
-                            self.prefetch(input);
-                            prefetched = self.requests + AHEAD as u64;
-                        }
-                        self.request(&message, input)
-                    }
-                    Ok(None) => return Progress::NeedsInput,
-                    Err(FrameError::TooLarge(header)) => {
-                        self.too_large(&header, NO_CHANNEL, self.shared.largest_request)
-                    }
-                    Err(FrameError::Misaligned(header)) => self.violation(&header, "the size is not a multiple of 8"),
-                };
-                self.requests += 1;
-                if outcome.is_err() {
-                    return Progress::Closed;
-                }
+                self.recheck();
             }
-        });
+            if !self.has_turn() {
+                break Progress::HasBacklog;
+            }
+            let outcome = match self.framer.next(input) {
+                Ok(Some(message)) => {
+                    if self.requests >= prefetched && input.len() >= BURST_BYTES {
+                        self.prefetch(input);
+                        prefetched = self.requests + AHEAD as u64;
+                    }
+                    self.request(&message, input)
+                }
+                Ok(None) => break Progress::NeedsInput,
+                Err(FrameError::TooLarge(header)) => self.too_large(&header, NO_CHANNEL, self.shared.largest_request),
+                Err(FrameError::Misaligned(header)) => self.violation(&header, "the size is not a multiple of 8"),
+            };
+            self.requests += 1;
+            if outcome.is_err() {
+                break Progress::Closed;
+            }
+        };
         self.catch_up();
         self.publish();
         progress

@@ -107,7 +107,7 @@ fn route_to(rec: &Rec, def: &FieldDef, pv: &Pv, acts_at_once: bool) -> Route {
     }
     let acts = AtomicBool::new(acts_at_once);
     let react = move |db: &dyn Host| {
-        if acts.swap(true, Ordering::Relaxed) {
+        if acts.load(Ordering::Relaxed) || acts.swap(true, Ordering::Relaxed) {
             _ = db.with(id, |rec| (process == Process::CP || rec.is_passive()).then(|| rec.process_change()));
         }
     };

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use db_value::{Events, Number, Str, Timestamp, Type, Value};
 
 use super::convert::{self, choices};
-use super::{Error, Link, Pause, Queue, Rec, RecordId, Route, Scanner, Target, device, host};
+use super::{Error, Link, Pause, Queue, Rec, RecordId, Route, Scanner, Target, device};
 use crate::field::{Alarm, Class, FieldRef, Severity, flag};
 
 /// When saved settings are put back.
@@ -322,7 +322,7 @@ impl Drop for Completion {
 
 /// Runs a user's code, which may block or panic.
 pub(crate) fn guard<T>(rec: &Rec, code: impl FnOnce(&Record) -> Result<T, Error>) -> Result<T, Error> {
-    host::blocking(|| catch_unwind(AssertUnwindSafe(|| code(&Record(*rec))))).unwrap_or_else(|_| {
+    wake_ups::blocking(|| catch_unwind(AssertUnwindSafe(|| code(&Record(*rec))))).unwrap_or_else(|_| {
         rec.core().deferred.set(false);
         rec.raise_with(Alarm::SOFT, Severity::INVALID, "panicked");
         Err(Error::other("the routine or device support panicked"))

@@ -102,12 +102,3 @@ impl dyn Scanner {
         self.at(queue, if delay.is_zero() { delay } else { self.uptime() + delay.min(FOR_EVER) }, Box::new(job))
     }
 }
-
-/// Runs code that may wait a long time. On a tokio worker, its other tasks first move to another thread.
-pub(super) fn blocking<R>(code: impl FnOnce() -> R) -> R {
-    use tokio::runtime::{Handle, RuntimeFlavor};
-    match Handle::try_current() {
-        Ok(runtime) if runtime.runtime_flavor() == RuntimeFlavor::MultiThread => tokio::task::block_in_place(code),
-        _ => code(),
-    }
-}

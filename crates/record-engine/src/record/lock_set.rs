@@ -13,7 +13,6 @@ use parking_lot::{Mutex, ReentrantMutex, ReentrantMutexGuard};
 use slab::Slab;
 use smallvec::SmallVec;
 
-use super::host::blocking;
 use super::{Error, Host, Instance, Queue, Rec, Record};
 
 /// What is fetched of a record ahead of its use: all of most types. A busy IOC waits for memory more than it computes.
@@ -103,7 +102,7 @@ impl LockSets {
     fn wait_for<'a>(&self, node: &'a Node) -> Option<Held<'a>> {
         node.set.try_lock_for(BRIEF).or_else(|| {
             let key = self.waiters.lock().insert(Instant::now());
-            let held = blocking(|| node.set.lock());
+            let held = wake_ups::blocking(|| node.set.lock());
             self.waiters.lock().remove(key);
             Some(held)
         })

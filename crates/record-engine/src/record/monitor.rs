@@ -104,6 +104,7 @@ pub(crate) struct Monitor {
 }
 
 impl Monitor {
+    #[inline(always)]
     fn deliver(&self, rec: &Rec, field: FieldRef, sample: &Sample, events: Events) {
         let address = &self.address;
         let post = |sample: &Sample| self.subscriber.post(self.tag, &View { rec, address, field, sample });
@@ -164,7 +165,9 @@ pub(super) fn post(rec: &Rec, monitors: &Monitors, place: usize, events: Events)
         let field = rec.this.field(first.address.def);
         let sample = sample(rec, field);
         prefetch(first, size_of::<Monitor>() * monitors.len().min(MONITORS_AHEAD));
-        wanting.for_each(|(_, monitor)| monitor.deliver(rec, field, &sample, events));
+        for (_, monitor) in wanting {
+            monitor.deliver(rec, field, &sample, events);
+        }
     }
 }
 

@@ -1,8 +1,7 @@
 //! One queue of jobs, and the threads that work through it. All work that is not a client's request is such a job.
 
-use std::cell::RefCell;
 use std::collections::{BTreeMap, VecDeque};
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -14,29 +13,18 @@ use crate::record::{Host, Job};
 const MOST_THREADS: usize = 256;
 /// A job that has run this long is taken to be blocked, and another thread goes on with its queue.
 const PATIENCE: Duration = Duration::from_millis(100);
+/// A backlog of jobs holds back the wake-ups that it causes for this long.
+const BATCH: Duration = Duration::from_micros(500);
 
 /// When a job is due, and its place among those of the same moment.
 type Turn = (Duration, u64);
-
-thread_local! {
-    /// The queues that [`gather`] will attend to.
-    static GATHERED: RefCell<Option<Vec<Arc<Lane>>>> = const { RefCell::new(None) };
-}
-
-/// Runs code that brings much news, such as the updates of many links. The engine's threads are woken for it once, at
-/// the end, so the code must not wait.
-pub fn gather<R>(code: impl FnOnce() -> R) -> R {
-    let outer = GATHERED.replace(Some(Vec::new()));
-    let result = catch_unwind(AssertUnwindSafe(code));
-    GATHERED.replace(outer).iter().flatten().for_each(|lane| lane.attend(&mut lane.jobs.lock()));
-    result.unwrap_or_else(|panic| resume_unwind(panic))
-}
 
 pub(super) struct Lane {
     name: &'static str,
     real_time: Option<u8>,
     pub(super) jobs: Mutex<Jobs>,
-    wake: Condvar,
+    /// For threads that have no alarm set, and for those that have. The first are woken first.
+    wake: [Condvar; 2],
 }
 
 #[derive(Default)]
@@ -47,6 +35,8 @@ pub(super) struct Jobs {
     issued: u64,
     /// The latest job to start, and when, while it runs.
     running: Option<Turn>,
+    /// A thread that holds back its wake-ups has one for this lane.
+    is_owed_a_wake: bool,
     threads: usize,
     idle: usize,
     /// When each sleeping thread will wake by itself.
@@ -73,9 +63,17 @@ impl Jobs {
     }
 }
 
+impl std::task::Wake for Lane {
+    fn wake(self: Arc<Self>) {
+        let jobs = &mut *self.jobs.lock();
+        jobs.is_owed_a_wake = false;
+        self.attend(jobs);
+    }
+}
+
 impl Lane {
     pub(super) fn new(name: &'static str, real_time: Option<u8>) -> Arc<Self> {
-        Arc::new(Self { name, real_time, jobs: Mutex::default(), wake: Condvar::new() })
+        Arc::new(Self { name, real_time, jobs: Mutex::default(), wake: Default::default() })
     }
 
     pub(super) fn add(self: &Arc<Self>, due: Duration, job: Job) -> Turn {
@@ -85,9 +83,10 @@ impl Lane {
             Duration::ZERO => jobs.ready.push_back((jobs.issued, job)),
             _ => _ = jobs.timers.insert((due, jobs.issued), job),
         }
-        let note = |lanes: &mut Vec<_>| lanes.extend(lanes.iter().all(|l| !Arc::ptr_eq(l, self)).then(|| self.clone()));
-        if GATHERED.try_with(|gathered| gathered.borrow_mut().as_mut().map(note)) != Ok(Some(())) {
+        if !wake_ups::is_holding() {
             self.attend(jobs);
+        } else if !std::mem::replace(&mut jobs.is_owed_a_wake, true) {
+            wake_ups::wake(self.clone().into());
         }
         (due, jobs.issued)
     }
@@ -96,7 +95,7 @@ impl Lane {
         let jobs = &mut *self.jobs.lock();
         jobs.host = host;
         self.attend(jobs);
-        self.wake.notify_all();
+        self.wake.iter().for_each(|threads| _ = threads.notify_all());
     }
 
     /// Sees to it that a thread is awake when the next job is to start. Waking one costs more than most jobs do.
@@ -104,7 +103,7 @@ impl Lane {
         let start = jobs.next_start();
         if jobs.idle == jobs.alarms.len() && jobs.alarms.iter().all(|&alarm| alarm > start) && start != Duration::MAX {
             match &jobs.host {
-                _ if jobs.idle > 0 => _ = self.wake.notify_one(),
+                _ if jobs.idle > 0 => _ = self.wake.iter().any(Condvar::notify_one),
                 // A period's next pass is queued as the last one ends, so it needs no thread to stand by.
                 Some(host) if jobs.threads < if self.name == "scan" { 1 } else { MOST_THREADS } => {
                     let (lane, host) = (self.clone(), host.clone());
@@ -122,16 +121,21 @@ impl Lane {
         if let Some(Err(error)) = self.real_time.map(run_in_real_time) {
             tracing::warn!("a {} thread cannot have real-time priority: {error}", self.name);
         }
+        // Dropped after `jobs`, since it may wake this lane.
+        let mut batch: Option<(Duration, wake_ups::Hold)> = None;
         let mut jobs = self.jobs.lock();
         // One idle thread takes the next job, and a second stands by in case that job blocks.
         while jobs.host.is_some() && jobs.idle <= 2 {
             let (now, start) = (host.scanner.uptime(), jobs.next_start());
-            if start > now {
+            if let Some(ended) = batch.take_if(|(end, _)| start > now || now > *end) {
+                MutexGuard::unlocked(&mut jobs, || drop(ended));
+            } else if start > now {
                 jobs.alarms.push(start);
-                self.wake.wait_for(&mut jobs, start - now);
+                self.wake[usize::from(start != Duration::MAX)].wait_for(&mut jobs, start - now);
                 jobs.alarms.iter().position(|&alarm| alarm == start).map(|own| jobs.alarms.swap_remove(own));
             } else if let Some((ticket, job)) = jobs.take(now) {
                 (jobs.running, jobs.idle) = (Some((now, ticket)), jobs.idle - 1);
+                batch = batch.or_else(|| (!jobs.ready.is_empty()).then(|| (now + BATCH, wake_ups::hold())));
                 self.attend(&mut jobs);
                 MutexGuard::unlocked(&mut jobs, || _ = catch_unwind(AssertUnwindSafe(|| job(host))));
                 jobs.idle += 1;

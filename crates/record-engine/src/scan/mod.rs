@@ -10,7 +10,6 @@ use std::time::{Duration, Instant};
 use db_value::{Str, Timestamp};
 use foldhash::HashMap;
 use lane::Lane;
-pub use lane::gather;
 use parking_lot::Mutex;
 pub(crate) use period::{Period, parse_period};
 pub use period::{PeriodReport, ScanTimes};

@@ -51,16 +51,17 @@ fn an_event_record_keeps_its_event_while_others_come_and_go() {
 }
 
 #[test]
-fn gathered_work_is_done_even_if_the_gathering_panics() {
+fn work_whose_wake_up_was_held_is_done_even_after_a_panic() {
     let (db, (done, hear)) = (record_engine::Database::new(Default::default()), std::sync::mpsc::channel());
     db.register_routine("tell", move |_| Ok(done.send(()).map_or(-1, |()| 0)));
     let ioc = start_on(db, "event post VAL=go\nsub it SNAM=tell; SCAN=Event; EVNT=go");
     for panics in [false, true] {
         let post = || {
+            let _burst = wake_ups::hold();
             ioc.0.channel(b"post.PROC").unwrap().put(&ioc.0, 1.into()).unwrap();
             assert!(!panics);
         };
-        let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| record_engine::gather(post)));
+        let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(post));
         assert_eq!(outcome.is_err(), panics);
         hear.recv_timeout(std::time::Duration::from_secs(30)).unwrap();
     }
