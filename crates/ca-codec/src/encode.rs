@@ -1,8 +1,8 @@
 //! Payloads to bytes.
 
 use db_value::{
-    Array, DEFAULT_PRECISION, Elements, MAX_STRING, Number, Numeric, Properties, Sample, Str, Type, Value, prefetch,
-    with_elements,
+    AlarmLimits, Array, DEFAULT_PRECISION, Elements, MAX_STRING, Number, Numeric, Properties, Sample, Str, Type, Value,
+    prefetch, with_elements,
 };
 
 use crate::dbr::{ALL, LABEL_SIZE, MAX_LABELS, STRING_SIZE, UNITS_SIZE};
@@ -50,10 +50,18 @@ pub trait Describe {
     /// What the type carries beside the sample.
     fn metadata(&self) -> Metadata;
 
+    /// Units, precision and limits, or zeros if there are none.
+    fn properties(&self) -> Properties {
+        let Metadata::Properties(properties) = self.metadata() else {
+            let alarms = AlarmLimits { hihi: 0.0, high: 0.0, low: 0.0, lolo: 0.0 };
+            return Properties { alarms, ..Properties::default() };
+        };
+        properties
+    }
+
     /// The digits with which numbers become text.
     fn precision(&self) -> i16 {
-        if let Metadata::Properties(shown) = self.metadata() { shown.precision } else { None }
-            .unwrap_or(DEFAULT_PRECISION)
+        self.properties().precision.unwrap_or(DEFAULT_PRECISION)
     }
 }
 
@@ -118,10 +126,7 @@ impl Dbr {
                 let places = to[6..].chunks_exact_mut(LABEL_SIZE).take(MAX_LABELS);
                 places.zip(&labels).for_each(|(place, label)| put_text(label, place));
             }
-            (Family::Gr | Family::Ctrl, _) => {
-                let Metadata::Properties(properties) = &metadata.metadata() else { return };
-                self.put_properties(properties, to);
-            }
+            (Family::Gr | Family::Ctrl, _) => self.put_properties(&metadata.properties(), to),
             _ => {}
         }
     }

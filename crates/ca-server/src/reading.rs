@@ -113,17 +113,23 @@ impl Describe for Answer<'_> {
     fn metadata(&self) -> Metadata {
         let view = match &self.rest {
             Rest::Record(view) => view,
-            &Rest::Digits(digits) => {
-                return Metadata::Properties(Properties { precision: Some(digits), ..Properties::default() });
-            }
+            Rest::Digits(_) => return Metadata::Properties(self.properties()),
             Rest::Kept(metadata) => return Metadata::clone(metadata),
         };
         match (self.dbr.family(), self.dbr.kind()) {
             (Family::Stsack, _) => Metadata::Acknowledgement(view.acknowledgement().0, view.acknowledgement().1),
             (_, Type::String) => Metadata::None,
             (Family::Gr | Family::Ctrl, Type::Enum) => Metadata::Labels(view.labels()),
-            (Family::Gr | Family::Ctrl, _) => Metadata::Properties(view.properties()),
+            (Family::Gr | Family::Ctrl, _) => Metadata::Properties(self.properties()),
             _ => Metadata::None,
+        }
+    }
+
+    fn properties(&self) -> Properties {
+        match self.rest {
+            Rest::Record(view) => view.properties(),
+            Rest::Digits(digits) => Properties { precision: Some(digits), ..Properties::default() },
+            Rest::Kept(kept) => (|| kept.clone()).properties(),
         }
     }
 

@@ -33,12 +33,12 @@ pub(crate) fn write_integer(out: &mut Vec<u8>, number: impl itoa::Integer) {
 }
 
 pub(crate) fn write_double(out: &mut Vec<u8>, number: f64, precision: i16) {
-    let tenths = |scale: u32| ((number.abs() - f64::from(number.abs() as u32)) * f64::from(scale) * 10.0) as u32;
+    let tenths = |whole: u32, scale: u32| ((number.abs() - f64::from(whole)) * f64::from(scale) * 10.0) as u32;
     write_real(out, number, precision, number.abs() > 1e16, (17, 7), tenths);
 }
 
 pub(crate) fn write_float(out: &mut Vec<u8>, number: f32, precision: i16) {
-    let tenths = |scale: u32| ((number.abs() - number.abs() as u32 as f32) * scale as f32 * 10.0) as u32;
+    let tenths = |whole: u32, scale: u32| ((number.abs() - whole as f32) * scale as f32 * 10.0) as u32;
     write_real(out, number.into(), precision, number.abs() >= 1e8, (12, 6), tenths);
 }
 
@@ -49,7 +49,7 @@ fn write_real(
     precision: i16,
     is_huge: bool,
     (most_digits, margin): (usize, usize),
-    tenths: impl Fn(u32) -> u32,
+    tenths: impl Fn(u32, u32) -> u32,
 ) {
     let (digits, start) = (usize::from(precision as u16).min(most_digits), out.len());
     if digits > 8 || is_huge {
@@ -58,9 +58,10 @@ fn write_real(
     } else if number.is_nan() || number.abs() > 1e7 {
         write_fixed(out, number, digits.min(3));
     } else {
-        let scale = POWERS[digits] as u32;
+        let (scale, whole) = (POWERS[digits] as u32, number.abs() as u32);
+        let fraction = (tenths(whole, scale) + 5) / 10;
         out.extend((number < 0.0).then_some(b'-'));
-        write_point(out, number.abs() as u64 * u64::from(scale) + u64::from((tenths(scale) + 5) / 10), digits);
+        write_point(out, (whole + u32::from(fraction >= scale)).into(), fraction.into(), digits);
     }
 }
 
@@ -84,7 +85,7 @@ fn write_sign(out: &mut Vec<u8>, number: f64) -> Option<f64> {
 pub(crate) fn write_fixed(out: &mut Vec<u8>, number: f64, decimals: usize) {
     let Some(size) = write_sign(out, number) else { return };
     match scaled(size, decimals) {
-        Some(digits) => write_point(out, digits, decimals),
+        Some(digits) => write_point(out, digits / POWERS[decimals], digits, decimals),
         None => _ = write!(out, "{size:.decimals$}"),
     }
 }
@@ -99,7 +100,7 @@ pub(crate) fn write_exponent(out: &mut Vec<u8>, number: f64, decimals: usize) ->
         .and_then(|places| scaled(size, places))
         .filter(|&digits| digits == 0 || digits.ilog10() == decimals as u32)
     {
-        Some(digits) => write_point(out, digits, decimals),
+        Some(digits) => write_point(out, digits / POWERS[decimals], digits, decimals),
         None => {
             let text = format!("{size:.decimals$e}");
             let (mantissa, exponent) = text.split_once('e').unwrap_or_default();
@@ -124,16 +125,19 @@ fn scaled(size: f64, decimals: usize) -> Option<u64> {
     u64::try_from((product + (1 << (shift - 1)) - 1 + is_odd) >> shift).ok()
 }
 
-/// Writes an integer whose last `decimals` digits stand after the point. There are at most 19 of those.
+/// Writes a whole number, and after a point the last digits of `fraction`. There are at most 20 digits in all.
 #[inline(always)]
-fn write_point(out: &mut Vec<u8>, mut scaled: u64, decimals: usize) {
+fn write_point(out: &mut Vec<u8>, whole: u64, fraction: u64, decimals: usize) {
     const LONGEST: usize = 24;
-    let (start, wholes) = (out.len(), (scaled.max(1).ilog10() as usize + 1).saturating_sub(decimals).max(1));
+    let (start, wholes) = (out.len(), 1 + POWERS[1..].iter().take_while(|&&power| power <= whole).count());
     // Copying a fixed length and cutting it back is quicker than copying the right length.
     out.extend_from_slice(&[b'.'; LONGEST]);
     out.truncate(start + wholes + decimals + usize::from(decimals > 0));
-    let (whole, fraction) = out[start..].split_at_mut(wholes);
-    let mut write_last = |place: &mut u8| (*place, scaled) = (b'0' + (scaled % 10) as u8, scaled / 10);
-    fraction.iter_mut().skip(1).rev().for_each(&mut write_last);
-    whole.iter_mut().rev().for_each(write_last);
+    let write_last = |number: u64, place: &mut u8| {
+        *place = b'0' + (number % 10) as u8;
+        number / 10
+    };
+    let (before, after) = out[start..].split_at_mut(wholes);
+    before.iter_mut().rfold(whole, write_last);
+    after.iter_mut().rev().take(decimals).fold(fraction, write_last);
 }
