@@ -16,11 +16,11 @@ use smallvec::SmallVec;
 use super::{Error, Host, Instance, Queue, Rec, Record};
 
 /// What is fetched of a record ahead of its use: all of most types. A busy IOC waits for memory more than it computes.
-const RECORD_BYTES: usize = 384;
+const RECORD_BYTES: usize = 448;
 /// What is fetched of the next record in a chain, which reads its links and expression too.
 const CHAINED_BYTES: usize = 640;
 /// How many records ahead a scan fetches. It takes about so many for one to arrive.
-const SCAN_AHEAD: usize = 4;
+const SCAN_AHEAD: usize = 8;
 /// A scan lets go of a lock set after so many of its records in a row.
 const RECORDS_PER_HOLD: usize = 32;
 

@@ -169,6 +169,7 @@ impl<T: Analog> Gauge<T> {
     }
 
     /// Ends the record's alarms, and posts `val` if they changed or it has left a deadband. Returns what it posted.
+    #[inline(always)]
     pub fn monitor(&self, rec: &Rec, val: &Cell<T>) -> Events {
         let mut events = rec.reset_alarms();
         for (last, band, event) in [(&self.mlst, &self.mdel, Events::VALUE), (&self.alst, &self.adel, Events::LOG)] {
