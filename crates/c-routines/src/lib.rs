@@ -7,6 +7,7 @@
 #![expect(unsafe_code, reason = "it calls C, and is called from C")]
 
 pub mod heap;
+pub mod slices;
 
 mod callback;
 mod headers;

@@ -13,12 +13,15 @@ use tokio::io::AsyncReadExt;
 use tokio::net::TcpStream;
 
 use crate::outbox::Outbox;
-use crate::output::give_way;
 use crate::session::{Progress, Session};
+use crate::turns::{aside, give_way};
 use crate::{Limit, buffers};
 
 /// The most that is read at once. The buffer grows with what has come, never with what a header promises.
 const READ_SIZE: usize = 128 << 10;
+
+/// So much input takes several turns.
+const FLOOD_SIZE: usize = 32 << 10;
 
 /// How long a large message waits, in steps, for closed circuits to give their memory back.
 const ROOM_PATIENCE: (u32, Duration) = (500, Duration::from_millis(2));
@@ -69,7 +72,8 @@ impl Circuit {
             self.read().await?;
         }
         let mut rest = &self.input[..];
-        self.progress = self.session.serve(&mut rest);
+        let all_at_once = (rest.len() >= FLOOD_SIZE).then(|| aside(|| self.session.serve_all(&mut rest))).flatten();
+        self.progress = all_at_once.unwrap_or_else(|| self.session.serve(&mut rest));
         self.input.drain(..self.input.len() - rest.len());
         if self.input.len() < READ_SIZE / 16 {
             let partial = self.input.clone();

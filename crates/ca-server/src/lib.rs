@@ -18,6 +18,7 @@ mod session;
 mod shared;
 mod sockets;
 mod statistics;
+mod turns;
 
 pub use config::{Config, Limits};
 pub use server::Server;

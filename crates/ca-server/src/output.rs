@@ -4,14 +4,13 @@ use std::future::poll_fn;
 use std::io::{self, ErrorKind};
 use std::mem::take;
 use std::task::Waker;
-use std::time::{Duration, Instant};
 
 use ca_codec::{Header, Tail};
-use parking_lot::Mutex;
 use tokio::net::TcpStream;
 
 use crate::buffers;
 use crate::reading::{Answer, Pin};
+use crate::turns::give_way;
 
 /// Little enough to stay in the processor's cache. It is just under two of the largest packets that TCP builds.
 const CHUNK: usize = 127 << 10;
@@ -100,24 +99,6 @@ impl Output {
         self.array_bytes = 0;
         Ok(())
     }
-}
-
-/// Interrupts long work for the sake of other circuits, and of threads that wait for this core. The kernel would leave
-/// those waiting for a whole time slice.
-///
-/// A thread that never sleeps would keep the core for its own whole slice, so once one has, the core is not offered.
-pub(crate) async fn give_way() {
-    const KEPT_TOO_LONG: Duration = Duration::from_micros(700);
-    const GRUDGE: Duration = Duration::from_secs(1);
-    static LAST_KEPT: Mutex<Option<Instant>> = Mutex::new(None);
-    let now = Instant::now();
-    if LAST_KEPT.lock().is_none_or(|last| now - last > GRUDGE) {
-        std::thread::yield_now();
-        if now.elapsed() > KEPT_TOO_LONG {
-            *LAST_KEPT.lock() = Some(now);
-        }
-    }
-    tokio::task::yield_now().await;
 }
 
 async fn write(stream: &TcpStream, mut bytes: &[u8], held: usize, on_stall: &mut impl OnStall) -> io::Result<()> {

@@ -6,6 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::sync::mpsc;
+use std::time::Duration;
 use std::{process, thread};
 
 use anyhow::{Result, bail};
@@ -29,6 +30,8 @@ const STACK_SIZE: usize = 8 << 20;
 /// Each circuit that waits for a record takes a thread, up to this many, with a stack of this size.
 const MOST_THREADS: usize = 512;
 const THREAD_STACK: usize = 2 << 20;
+/// Most of an IOC's work is brief and should start at once, even while other programs keep every core busy.
+const TIME_SLICE: Duration = Duration::from_micros(500);
 
 impl Ioc {
     /// Does what the arguments ask, and ends the process.
@@ -74,6 +77,7 @@ impl Ioc {
     fn serve(self, loads: bool) -> Result<Infallible> {
         // Each client takes a descriptor, and the usual soft limit is only 1,024.
         _ = getrlimit(Resource::RLIMIT_NOFILE).and_then(|(_, most)| setrlimit(Resource::RLIMIT_NOFILE, most, most));
+        c_routines::slices::shorten(TIME_SLICE);
         let signals = runtime::Builder::new_current_thread().enable_io().build()?;
         let listen = |kind| signals.block_on(async { signal(kind) });
         let (mut terminate, mut interrupt) = (listen(SignalKind::terminate())?, listen(SignalKind::interrupt())?);

@@ -160,6 +160,16 @@ impl Session {
         progress
     }
 
+    /// Takes turn after turn, until there is output to write or no request left.
+    pub(crate) fn serve_all(&mut self, input: &mut &[u8]) -> Progress {
+        loop {
+            let progress = self.serve(input);
+            if progress != Progress::HasBacklog || self.output.is_full() {
+                return progress;
+            }
+        }
+    }
+
     fn has_turn(&self) -> bool {
         self.requests < REQUESTS_PER_TURN && !self.output.is_full()
     }
