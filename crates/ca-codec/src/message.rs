@@ -229,6 +229,8 @@ pub enum FrameError {
 }
 
 /// Cuts a stream into messages.
+///
+/// They borrow from the input. A `tokio_util` decoder must hand out owned ones, which costs five times as much.
 #[derive(Debug)]
 pub struct Framer {
     limit: usize,

@@ -23,7 +23,7 @@ pub use format::{format_double, format_exponent};
 pub use local_time::{local_time, set_time_zone};
 pub use metadata::{AlarmLimits, Events, Properties, Range, Sample, Timestamp};
 pub use number::{Number, Numeric, has_moved};
-pub use parse::{convert_integer, parse_double, parse_integer, set_decimal_only, whole};
+pub use parse::{convert_integer, parse_double, parse_integer, parse_period, set_decimal_only, whole};
 pub use prefetch::prefetch;
 pub use printf::{Format, Operand};
 pub use text::{MAX_STRING, Str};

@@ -1,6 +1,7 @@
 //! Numbers from text, in C's notation.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
 
 use crate::ConvertError;
 
@@ -116,4 +117,17 @@ fn hexadecimal(text: &[u8]) -> (f64, &[u8]) {
 pub fn whole<T>(parsed: Parsed<'_, T>) -> Result<T, ConvertError> {
     let (number, rest) = parsed?;
     if rest.trim_ascii_start().is_empty() { Ok(number) } else { Err(ConvertError::Trailing) }
+}
+
+/// The period that a text stands for, such as the choices of SCAN: `.5 second` or `20 Hz`.
+pub fn parse_period(choice: &[u8]) -> Option<Duration> {
+    let (number, unit) = parse_double(choice).ok()?;
+    let seconds = match &unit.trim_ascii().to_ascii_lowercase()[..] {
+        b"" | b"second" | b"seconds" => number,
+        b"minute" | b"minutes" => number * 60.0,
+        b"hour" | b"hours" => number * 3600.0,
+        b"hz" | b"hertz" => 1.0 / number,
+        _ => return None,
+    };
+    (1e-6..1e9).contains(&seconds).then(|| Duration::from_secs_f64(seconds))
 }

@@ -2,7 +2,7 @@
 
 use std::hash::BuildHasher;
 
-use db_value::{BreakTable, ConvertError, Str, Type, Value, parse_double, parse_integer, whole};
+use db_value::{BreakTable, ConvertError, Str, Type, Value, parse_double, parse_integer, parse_period, whole};
 use foldhash::{HashMap, HashSet};
 use ioc_files::db::{Item, Visitor};
 use ioc_files::{Diagnostic, Word, near_miss};
@@ -14,7 +14,7 @@ use super::reload::Fingerprints;
 use crate::field::{Choices, Class, FieldDef, Scan, flag};
 use crate::record::convert::choices;
 use crate::record::{Link, Rec, RecordId, RecordType, Target};
-use crate::scan::{MOST_PERIODS, parse_period};
+use crate::scan::MOST_PERIODS;
 use crate::support::compile;
 
 const LONGEST_NAME: usize = 60;

@@ -83,9 +83,7 @@ impl RecordGuard<'_> {
 
     /// Lends the record for a change to its storage, unless its set is processing.
     pub(crate) fn alter(&self, change: impl FnOnce(&mut Instance)) {
-        if let Ok(mut members) = self.members() {
-            change(&mut members[self.slot]);
-        }
+        _ = self.members().map(|mut members| change(&mut members[self.slot]));
     }
 
     fn members(&self) -> Result<std::cell::RefMut<'_, Members>, Error> {

@@ -24,11 +24,8 @@ pub(super) fn run(mut rec: Rec, mut resume: bool) -> Status {
     let (mut status, mut waiting) = (Ok(()), SmallVec::<[&Instance; USUAL_CHAIN]>::new());
     while (take(&mut resume) || admit(&mut rec)) && work(&rec, waiting.is_empty().then_some(&mut status)) {
         rec.core().calling.set(true);
-        let Some(next) = rec.flnk.next(&rec) else {
-            finish(&rec);
-            break;
-        };
         waiting.push(rec.this);
+        let Some(next) = rec.flnk.next(&rec) else { break };
         rec = hand_over(&rec, next);
     }
     waiting.iter().rev().for_each(|&this| finish(&Rec { this, ..rec }));
@@ -70,7 +67,6 @@ fn work(rec: &Rec, status: Option<&mut Status>) -> bool {
     catch_unwind(AssertUnwindSafe(process)).unwrap_or_else(|_| panicked(rec))
 }
 
-#[inline(always)]
 fn finish(rec: &Rec) {
     notify::release_puts(rec);
     if rec.rpro.take() != 0 {

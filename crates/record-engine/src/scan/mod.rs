@@ -11,7 +11,7 @@ use db_value::{Str, Timestamp};
 use foldhash::HashMap;
 use lane::Lane;
 use parking_lot::Mutex;
-pub(crate) use period::{Period, parse_period};
+pub(crate) use period::Period;
 pub use period::{PeriodReport, ScanTimes};
 
 use crate::field::Priority;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use db_value::{Str, parse_double};
+use db_value::{Str, parse_period};
 use parking_lot::Mutex;
 
 use crate::record::{Host, Queue, RecordId, ScanList, Scanner};
@@ -84,17 +84,4 @@ impl Period {
         let overdue = uptime.saturating_sub(times.ended + self.length);
         PeriodReport { name, length: self.length, records, times, overdue }
     }
-}
-
-/// The period that a choice of the SCAN menu stands for, such as `.5 second` or `20 Hz`.
-pub(crate) fn parse_period(choice: &[u8]) -> Option<Duration> {
-    let (number, unit) = parse_double(choice).ok()?;
-    let seconds = match &unit.trim_ascii().to_ascii_lowercase()[..] {
-        b"" | b"second" | b"seconds" => number,
-        b"minute" | b"minutes" => number * 60.0,
-        b"hour" | b"hours" => number * 3600.0,
-        b"hz" | b"hertz" => 1.0 / number,
-        _ => return None,
-    };
-    (1e-6..1e9).contains(&seconds).then(|| Duration::from_secs_f64(seconds))
 }
