@@ -61,12 +61,12 @@ struct Rule {
     calc: Option<Calc>,
 }
 
-/// A host access group.
+/// A host access group. Its lock must not keep users' rules from crossing a `catch_unwind`.
 #[derive(Default)]
 struct Hosts {
     names: HashSet<Str>,
     /// What the names stand for, if clients are known by their address.
-    addresses: RwLock<HashSet<IpAddr>>,
+    addresses: std::panic::AssertUnwindSafe<RwLock<HashSet<IpAddr>>>,
 }
 
 impl Hosts {
@@ -80,7 +80,7 @@ impl Hosts {
             found
         };
         let addresses = hag.members.iter().filter(|_| check_client_ip).flat_map(look_up).collect();
-        Self { names, addresses: RwLock::new(addresses) }
+        Self { names, addresses: std::panic::AssertUnwindSafe(RwLock::new(addresses)) }
     }
 }
 

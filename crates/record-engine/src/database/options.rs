@@ -6,7 +6,7 @@
 pub struct Options {
     /// Run records whose device support is missing as soft records, and skip those of unknown types.
     pub simulate: bool,
-    /// Start no threads, and let time pass only through [`Database::advance`].
+    /// Start no threads, and let time pass only through [`advance`](crate::Database::advance).
     pub simulated_clock: bool,
     /// The most elements that a database may give one array.
     pub array_elements: u32,

@@ -49,3 +49,5 @@ fn a_calculated_rule_holds_only_while_its_inputs_are_valid() {
 fn a_bad_expression_refuses_the_whole_file() {
     assert!(rules(r#"ASG(DEFAULT) { INPA(key) RULE(1, WRITE) { CALC("A+") } }"#).is_none());
 }
+
+const _: fn(record_engine::AccessRules) = |rules| _ = std::panic::catch_unwind(|| rules.clone());
