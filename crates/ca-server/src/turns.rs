@@ -4,13 +4,14 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-/// When a core that was offered to other threads last stayed away for long.
-static LAST_KEPT: Mutex<Option<Instant>> = Mutex::new(None);
+/// The last times that a core which was offered to other threads stayed away for long, the oldest first.
+static KEPT: Mutex<[Option<Instant>; 4]> = Mutex::new([None; 4]);
 
-/// Whether threads that never sleep compete for the cores.
+/// Whether threads that never sleep compete for the cores. A client on this machine keeps a core too, but only at times.
 fn is_crowded() -> bool {
+    const IN_A_ROW: Duration = Duration::from_millis(25);
     const MEMORY: Duration = Duration::from_secs(1);
-    LAST_KEPT.lock().is_some_and(|last| last.elapsed() < MEMORY)
+    matches!(*KEPT.lock(), [Some(first), .., Some(last)] if last - first < IN_A_ROW && last.elapsed() < MEMORY)
 }
 
 /// Interrupts long work for the sake of other circuits, and of threads that wait for this core. The kernel would leave
@@ -18,12 +19,14 @@ fn is_crowded() -> bool {
 ///
 /// A thread that never sleeps would keep the core for its own whole slice, so in a crowd the core is not offered.
 pub(crate) async fn give_way() {
-    const KEPT_TOO_LONG: Duration = Duration::from_micros(700);
+    const KEPT_TOO_LONG: Duration = Duration::from_micros(1200);
     if !is_crowded() {
         let offered = Instant::now();
         std::thread::yield_now();
         if offered.elapsed() > KEPT_TOO_LONG {
-            *LAST_KEPT.lock() = Some(offered);
+            let mut kept = KEPT.lock();
+            kept.rotate_left(1);
+            kept[3] = Some(offered);
         }
     }
     tokio::task::yield_now().await;
