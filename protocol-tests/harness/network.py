@@ -3,6 +3,7 @@
 import os
 import random
 import socket
+import time
 from collections.abc import Iterable
 
 from .wire import MINOR_VERSION, Command, Message, c_string, split
@@ -88,5 +89,12 @@ def search_datagram(names: Iterable[str], sequence: int = 1, flag: int = DONT_RE
 def search(port: int, name: str, patience: float) -> int | None:
     """The TCP port of the server that answers one search for `name`."""
     with udp_socket() as udp:
-        udp.sendto(search_datagram([name]), (LOOPBACK, port))
-        return next((reply.dbr for reply in receive_datagram(udp, patience) if reply.command == Command.SEARCH), None)
+        # Another test may still be sending to this socket's port, so only the server is heard.
+        udp.connect((LOOPBACK, port))
+        udp.send(search_datagram([name]))
+        try:
+            replies = receive_datagram(udp, patience)
+        except ConnectionRefusedError:
+            time.sleep(min(patience, 0.02))
+            return None
+        return next((reply.dbr for reply in replies if reply.command == Command.SEARCH), None)
