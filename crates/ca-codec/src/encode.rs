@@ -166,7 +166,7 @@ fn encode<const CODE: usize>(
         return Some(start_array(dbr, header, sample, metadata, out));
     }
     let (size, offset) = (dbr.size(1), usize::from(dbr.value_offset));
-    let (head, payload) = zeros(16 + size, out).split_at_mut(16);
+    let (head, payload) = zeros(Header::SIZE + size, out).split_at_mut(Header::SIZE);
     header.put_short(size as u16, 1, head);
     dbr.put_metadata(sample, metadata, payload);
     match (dbr.kind(), value) {

@@ -110,8 +110,7 @@ impl Subscriber for Outbox {
     fn post(&self, tag: u64, view: &View) {
         let tag = Tag(tag);
         let Some(dbr) = tag.dbr() else { return };
-        let stated = || self.state.lock().monitors.get(tag.key()).map_or(0, |monitor| monitor.count);
-        let count = tag.small_count().unwrap_or_else(stated);
+        let count = tag.small_count().unwrap_or_else(|| self.count_asked(tag));
         self.update(tag, count, &Answer::new(view, dbr, count, &mut None));
     }
 }
@@ -161,14 +160,17 @@ impl Outbox {
 
     fn is_pressed(&self, state: &State) -> bool {
         // A client that does not read cannot be told that it has lost its rights, so its updates stay revocable.
-        let is_in_doubt = state.is_stalled && self.needs_recheck.load(Relaxed);
+        let is_in_doubt = state.is_stalled && self.needs_recheck();
         state.events_off || is_in_doubt || state.bytes.len() >= self.capacity
     }
 
     /// Tells a subscription that it gets no value.
     pub(crate) fn fail(&self, tag: Tag, status: Status) {
-        let count = self.state.lock().monitors.get(tag.key()).map_or(0, |monitor| monitor.count);
-        tag.dbr().inspect(|&dbr| self.update(tag, count, &Answer::failure(status, dbr)));
+        tag.dbr().inspect(|&dbr| self.update(tag, self.count_asked(tag), &Answer::failure(status, dbr)));
+    }
+
+    fn count_asked(&self, tag: Tag) -> u32 {
+        self.state.lock().monitors.get(tag.key()).map_or(0, |monitor| monitor.count)
     }
 
     #[inline(always)]
@@ -304,7 +306,7 @@ impl Outbox {
     /// Asks for a call when there is something to do, unless there is already.
     pub(crate) fn rest(&self, waker: &Waker) -> bool {
         let mut state = self.state.lock();
-        let is_idle = !self.has_mail() && !self.needs_recheck.load(Relaxed);
+        let is_idle = !self.has_mail() && !self.needs_recheck();
         (state.waker, state.is_stalled) = (is_idle.then(|| waker.clone()), false);
         is_idle
     }

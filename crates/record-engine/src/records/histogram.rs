@@ -78,13 +78,10 @@ impl Histogram {
             // The quotient may be rounded either way, so the edges near it decide.
             let (above, last) = (signal - low, self.nelm.get() - 1);
             let near = ((above / self.wdth.get()) as u16).saturating_sub(1).min(last);
-            let bin = (near..last).find(|&bin| above <= f64::from(bin + 1) * self.wdth.get()).unwrap_or(last).into();
-            self.val
-                .0
-                .borrow_mut()
-                .get_mut::<usize>(bin)
-                .into_iter()
-                .for_each(|count| *count = count.wrapping_add(1).max(1));
+            let bin = (near..last).find(|&bin| above <= f64::from(bin + 1) * self.wdth.get()).unwrap_or(last);
+            if let Some(count) = self.val.0.borrow_mut().get_mut(usize::from(bin)) {
+                *count = count.wrapping_add(1).max(1);
+            }
             self.mcnt.update(|signals| signals.wrapping_add(1));
         }
     }
