@@ -1,179 +1,252 @@
-//! The structs that C sees. One list of members gives both their declaration and their offsets, so the two agree.
+//! The struct that C sees for a record type. One list of members gives both its declaration and their offsets.
 
-use std::sync::LazyLock;
+use std::ops::Range;
 
-use db_value::Type::{self, Double, Enum, Long, Short, UChar, UInt64, ULong};
-use db_value::{Array, Str, with_elements, with_number};
+use db_value::{Type, with_number};
+use record_engine::support::{Class, FieldDef, flag};
 
-const LETTERS: &str = "ABCDEFGHIJKLMNOPQRSTU";
+/// Where every struct has its pointer to the mirror: after the name.
+pub(crate) const MIRROR: usize = 64;
+/// The bytes of a `struct link`.
+const LINK_SIZE: usize = 3 * size_of::<usize>() + (size_of::<usize>() + 10).next_multiple_of(size_of::<usize>());
+/// The place of a field that an image leaves out.
+const NOWHERE: u16 = u16::MAX;
 
 /// What a member holds.
-#[derive(Clone, Copy)]
-pub(crate) enum Kind {
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Shape {
     Number(Type),
     /// A string of this many bytes, its NUL included.
     Text(usize),
     Time,
-    /// A pointer, declared by this text with `@` for the name.
-    Pointer(&'static str),
-    /// A pointer to the elements of an aSub argument.
+    Link,
+    /// A pointer to the elements of an array.
     Array,
+    /// A pointer to a long string.
+    LongText,
+    /// The number of an array's elements that are in use.
+    Count(Type),
+    /// So many words that follow no field, declared by this text with `@` for the name.
+    Other(&'static str, usize),
 }
 
-/// Which way a member's changes go.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Flow {
-    Both,
-    /// The record would have to act on a change, so C can only read it.
-    ToC,
-    /// It is fixed once the record is loaded.
-    Once,
-    /// The mirror looks after it, or C does.
-    Apart,
-}
-
+#[derive(Clone)]
 pub(crate) struct Member {
-    /// The name of the field, which is that of the member in capitals.
-    pub(crate) field: String,
-    pub(crate) kind: Kind,
-    pub(crate) flow: Flow,
+    /// In capitals.
+    pub(crate) name: String,
+    pub(crate) shape: Shape,
+    /// The index of its field.
+    pub(crate) field: Option<usize>,
+    /// Whether it is looked at after each call, for a change that C has made.
+    pub(crate) is_watched: bool,
     pub(crate) offset: usize,
+    /// Its place in the record's image.
+    pub(crate) place: usize,
 }
 
-#[derive(Default)]
+/// The offsets of the members that go with an array or a long string.
+pub(crate) struct Buffer {
+    pub(crate) pointer: usize,
+    pub(crate) field: usize,
+    pub(crate) place: usize,
+    /// A long string has none.
+    pub(crate) count: Option<usize>,
+    /// Those of its type and its capacity.
+    pub(crate) shape: Option<(usize, usize)>,
+}
+
 pub(crate) struct Layout {
+    pub(crate) fields: &'static [FieldDef],
     pub(crate) members: Vec<Member>,
     pub(crate) size: usize,
+    /// The bytes that hold every number, and the whole words among them that hold every watched member.
+    pub(crate) numbers: Range<usize>,
+    pub(crate) watched: Range<usize>,
+    /// The member that each watched byte belongs to.
+    owners: Vec<u16>,
+    /// The place of each field in an image, and the member of each place that is not a number's.
+    pub(crate) places: Vec<u16>,
+    pub(crate) others: Vec<usize>,
+    pub(crate) buffers: Vec<Buffer>,
+    pub(crate) pact: usize,
+    pub(crate) time: usize,
 }
 
-pub(crate) static COMMON: LazyLock<Layout> = LazyLock::new(common);
+impl Shape {
+    pub(crate) fn size(self) -> usize {
+        match self {
+            Self::Number(kind) | Self::Count(kind) => kind.size(),
+            Self::Text(size) => size,
+            Self::Time => size_of::<[u32; 2]>(),
+            Self::Link => LINK_SIZE,
+            Self::Array | Self::LongText => size_of::<usize>(),
+            Self::Other(_, words) => words * size_of::<usize>(),
+        }
+    }
 
-pub(crate) static SUB: LazyLock<Layout> = LazyLock::new(|| {
-    common()
-        .add(Flow::Both, Kind::Number(Double), "VAL * HOPR LOPR HIHI LOLO HIGH LOW HYST ADEL MDEL")
-        .add(Flow::Both, Kind::Number(Enum), "BRSV HHSV LLSV HSV LSV")
-        .add(Flow::Both, Kind::Number(Short), "PREC")
-        .add(Flow::Both, Kind::Text(16), "EGU")
-        .add(Flow::ToC, Kind::Number(Double), "L* LALM ALST MLST")
-        .add(Flow::ToC, Kind::Text(40), "SNAM")
-        .add(Flow::Once, Kind::Text(40), "INAM")
-});
+    fn alignment(self) -> usize {
+        match self {
+            Self::Number(kind) | Self::Count(kind) => with_number!(kind, T => align_of::<T>(), String => 1),
+            Self::Text(_) => 1,
+            Self::Time => align_of::<u32>(),
+            _ => align_of::<usize>(),
+        }
+    }
+}
 
-pub(crate) static A_SUB: LazyLock<Layout> = LazyLock::new(|| {
-    common()
-        .add(Flow::Both, Kind::Number(Long), "VAL")
-        .add(Flow::Both, Kind::Number(Enum), "BRSV EFLG")
-        .add(Flow::Both, Kind::Number(Short), "PREC")
-        .add(Flow::ToC, Kind::Number(Long), "OVAL")
-        .add(Flow::ToC, Kind::Number(Enum), "LFLG")
-        .add(Flow::ToC, Kind::Text(41), "SNAM ONAM")
-        .add(Flow::Once, Kind::Text(41), "INAM")
-        .add(Flow::Once, Kind::Number(Enum), "FT* FTV*")
-        .add(Flow::Once, Kind::Number(ULong), "NO* NOV*")
-        .add(Flow::Apart, Kind::Number(ULong), "NE* NEV*")
-        .add(Flow::Apart, Kind::Pointer("void (*@)(struct aSubRecord *)"), "CADR")
-        .add(Flow::Both, Kind::Array, "* VAL*")
-});
+impl Member {
+    fn new(name: &str, shape: Shape, field: Option<usize>) -> Self {
+        Self { name: name.into(), shape, field, is_watched: shape == Shape::Time, offset: 0, place: NOWHERE.into() }
+    }
 
-fn common() -> Layout {
-    Layout::default()
-        .add(Flow::Once, Kind::Text(61), "NAME")
-        .add(Flow::Apart, Kind::Number(UChar), "PACT")
-        .add(Flow::Apart, Kind::Pointer("const void *@"), "MIRROR")
-        .add(Flow::Apart, Kind::Pointer("struct typed_rset *@"), "RSET")
-        .add(Flow::Apart, Kind::Pointer("void *@"), "DPVT")
-        .add(Flow::Both, Kind::Time, "TIME")
-        .add(Flow::Both, Kind::Number(UInt64), "UTAG")
-        .add(Flow::Both, Kind::Text(41), "DESC")
-        .add(Flow::Both, Kind::Number(UChar), "DISP PROC RPRO TPRO UDF")
-        .add(Flow::Both, Kind::Number(Enum), "NSTA NSEV UDFS DISS")
-        .add(Flow::Both, Kind::Number(Short), "TSE DISV DISA")
-        .add(Flow::ToC, Kind::Number(Enum), "SCAN PINI PRIO STAT SEVR ACKS ACKT")
-        .add(Flow::ToC, Kind::Number(Short), "PHAS")
-        .add(Flow::ToC, Kind::Number(UChar), "PUTF")
-        .add(Flow::ToC, Kind::Text(40), "EVNT AMSG")
+    fn pointer(name: &str, declaration: &'static str) -> Self {
+        Self::new(name, Shape::Other(declaration, 1), None)
+    }
+
+    fn of(index: usize, def: &FieldDef) -> Self {
+        let shape = match def.class {
+            Class::LONG_TEXT => Shape::LongText,
+            Class::Text(size) => Shape::Text(size as usize),
+            Class::Link => Shape::Link,
+            Class::Array(..) => Shape::Array,
+            class => Shape::Number(class.kind()),
+        };
+        // What only the record itself has reason to set is not looked at, since each byte costs every call.
+        let is_watched = match shape {
+            Shape::Text(_) => !def.has(flag::RO) && !["ASG", "EVNT", "SNAM"].contains(&&*def.name),
+            Shape::Number(_) => !(def.has(flag::RO) && def.name.len() == 2 && def.name.starts_with('L')),
+            _ => false,
+        };
+        let name = if (shape, &*def.name) == (Shape::Array, "VAL") { "BPTR" } else { &def.name };
+        Self { is_watched, ..Self::new(name, shape, Some(index)) }
+    }
+
+    /// What follows FT, NO and NE in the names of the members that describe this array.
+    fn letters(&self) -> String {
+        self.name.replace("VAL", "V")
+    }
+
+    fn count_name(&self) -> String {
+        if self.name == "BPTR" { "NORD".into() } else { format!("NE{}", self.letters()) }
+    }
+}
+
+/// The members for these fields. A series such as A to U stays together, since C walks through those by pointer.
+fn members_of(fields: &[FieldDef], range: Range<usize>) -> Vec<Member> {
+    let series = |&index: &usize| range.clone().find(|&first| fields[first].doc == fields[index].doc);
+    let mut indices: Vec<_> = range.clone().filter(|&index| !fields[index].has(flag::ATTRIBUTE)).collect();
+    indices.sort_by_cached_key(series);
+    let mut members: Vec<_> = indices.into_iter().map(|index| Member::of(index, &fields[index])).collect();
+    for array in members.clone().iter().filter(|member| member.shape == Shape::Array) {
+        match members.iter_mut().find(|count| count.name == array.count_name() && count.shape.size() == 4) {
+            Some(count @ &mut Member { shape: Shape::Number(kind), .. }) => {
+                (count.shape, count.is_watched) = (Shape::Count(kind), false);
+            }
+            _ => members.push(Member::new(&array.count_name(), Shape::Count(Type::ULong), None)),
+        }
+        if array.name == "BPTR" {
+            members.push(Member::new("VAL", Shape::Other("void *@", 1), array.field));
+        }
+    }
+    members
+}
+
+/// The members of `dbCommon`, and those that a record type adds. The watched ones of both lie together, in the middle.
+pub(crate) fn members(record_type: &str, fields: &[FieldDef]) -> [Vec<Member>; 2] {
+    let first_own = fields.iter().position(|def| def.name == "VAL").unwrap_or(fields.len());
+    let (mut common, mut own) = (members_of(fields, 0..first_own), members_of(fields, first_own..fields.len()));
+    common.insert(1, Member::pointer("MIRROR", "const void *@"));
+    common.extend([
+        Member::pointer("MLOK", "epicsMutexId @"),
+        Member::new("MLIS", Shape::Other("ELLLIST @", 3), None),
+        Member::pointer("RDES", "struct dbRecordType *@"),
+        Member::pointer("RSET", "struct rset *@"),
+        Member::pointer("DSET", "unambiguous_dset *@"),
+        Member::pointer("DPVT", "void *@"),
+        Member::new("TIME", Shape::Time, None),
+    ]);
+    own.extend(match record_type {
+        "aSub" => Some(Member::pointer("CADR", "void (*@)(struct aSubRecord *)")),
+        "ai" | "ao" => Some(Member::pointer("PBRK", "void *@")),
+        "event" | "calcout" => Some(Member::pointer("EPVT", "EVENTPVT @")),
+        _ => None,
+    });
+    common.sort_by_key(|member| member.is_watched.then(|| usize::MAX - member.shape.alignment()));
+    own.sort_by_key(|member| match member.shape {
+        _ if member.is_watched => (0, usize::MAX - member.shape.alignment()),
+        Shape::Number(_) => (1, 0),
+        Shape::Text(_) | Shape::Link => (3, 0),
+        _ => (2, 0),
+    });
+    [common, own]
 }
 
 impl Layout {
-    /// Appends members where a C compiler would. A `*` in a name stands for each of the letters.
-    fn add(mut self, flow: Flow, kind: Kind, fields: &str) -> Self {
-        let alignment = match kind {
-            Kind::Number(number) => with_number!(number, T => align_of::<T>(), String => 1),
-            Kind::Text(_) => 1,
-            Kind::Time => align_of::<u32>(),
-            Kind::Pointer(_) | Kind::Array => align_of::<usize>(),
-        };
-        for name in fields.split(' ') {
-            for letter in LETTERS.chars().take(if name.contains('*') { LETTERS.len() } else { 1 }) {
-                let (field, offset) = (name.replace('*', &letter.to_string()), self.size.next_multiple_of(alignment));
-                self.members.push(Member { field, kind, flow, offset });
-                self.size = offset + kind.size();
-            }
+    /// Places the members where a C compiler would.
+    pub(crate) fn new(fields: &'static [FieldDef], mut members: Vec<Member>) -> Self {
+        let mut size = 0_usize;
+        for member in &mut members {
+            member.offset = size.next_multiple_of(member.shape.alignment());
+            size = member.offset + member.shape.size();
         }
-        self
-    }
+        let reach = |is_within: fn(&&Member) -> bool| {
+            let (first, last) = (members.iter().find(is_within), members.iter().rfind(is_within));
+            first.map_or(0, |first| first.offset / 8 * 8)
+                ..last.map_or(0, |last| (last.offset + last.shape.size()).next_multiple_of(8))
+        };
+        let watched = reach(|member| member.is_watched);
+        let numbers = reach(|member| member.is_watched || matches!(member.shape, Shape::Number(_)));
 
-    pub(crate) fn offset(&self, field: &str) -> Option<usize> {
-        self.members.iter().find(|member| member.field == field).map(|member| member.offset)
-    }
-
-    /// The struct in C.
-    pub(crate) fn declaration(&self, name: &str) -> String {
-        let declare = |member: &Member| {
-            let pattern = match member.kind {
-                Kind::Number(number) => format!("{} @", c_type(number)),
-                Kind::Text(size) => format!("char @[{size}]"),
-                Kind::Time => "epicsTimeStamp @".into(),
-                Kind::Pointer(pattern) => pattern.into(),
-                Kind::Array => "void *@".into(),
+        let (mut places, mut others, mut owners) = (vec![NOWHERE; fields.len()], Vec::new(), vec![NOWHERE; size + 8]);
+        for (nth, member) in members.iter_mut().enumerate() {
+            owners[member.offset..][..member.shape.size()].fill(nth as u16);
+            member.place = match member.shape {
+                Shape::Number(_) => member.offset - numbers.start,
+                Shape::Text(_) | Shape::Array | Shape::LongText => (others.push(nth), others.len() - 1).1,
+                _ => continue,
             };
-            // `not` is a word of C++, so Base leaves that member in capitals.
-            let name = if member.field == "NOT" { "NOT".into() } else { member.field.to_lowercase() };
-            format!("    {};\n", pattern.replace('@', &name))
+            member.field.inspect(|&field| places[field] = member.place.try_into().unwrap_or(NOWHERE));
+        }
+        let offset = |name: &str| members.iter().find(|member| member.name == name).map(|member| member.offset);
+        let sized = |name: &str, kind| {
+            members.iter().find(|member| member.name == name && member.shape == Shape::Number(kind)).map(|m| m.offset)
         };
-        format!("typedef struct {name} {{\n{}}} {name};\n", self.members.iter().map(declare).collect::<String>())
-    }
-}
-
-impl Kind {
-    pub(crate) fn size(self) -> usize {
-        match self {
-            Self::Number(number) => number.size(),
-            Self::Text(size) => size,
-            Self::Time => size_of::<[u32; 2]>(),
-            Self::Pointer(_) | Self::Array => size_of::<usize>(),
+        let buffer = |array: &Member| {
+            let shape = match &*array.name {
+                "BPTR" => sized("FTVL", Type::Enum).zip(sized("MALM", Type::ULong).or(sized("NELM", Type::ULong))),
+                _ => sized(&format!("FT{}", array.letters()), Type::Enum)
+                    .zip(sized(&format!("NO{}", array.letters()), Type::ULong)),
+            };
+            let count = offset(&array.count_name()).filter(|_| array.shape == Shape::Array);
+            Some(Buffer { pointer: array.offset, field: array.field?, place: array.place, count, shape })
+        };
+        let pointers = members.iter().filter(|member| matches!(member.shape, Shape::Array | Shape::LongText));
+        Self {
+            buffers: pointers.filter_map(buffer).collect(),
+            pact: offset("PACT").expect("every record has PACT"),
+            time: offset("TIME").expect("every record has a time stamp"),
+            size: size.next_multiple_of(8),
+            owners: owners[watched.clone()].into(),
+            fields,
+            members,
+            numbers,
+            watched,
+            places,
+            others,
         }
     }
-}
 
-fn c_type(kind: Type) -> String {
-    let family = match kind {
-        Type::Float | Double => "Float",
-        Type::Char | Short | Long | Type::Int64 => "Int",
-        Enum => "Enum",
-        _ => "UInt",
-    };
-    format!("epics{family}{}", kind.size() * 8)
-}
+    pub(crate) fn offset(&self, name: &str) -> Option<usize> {
+        self.members.iter().find(|member| member.name == name).map(|member| member.offset)
+    }
 
-/// Appends a string as a C array of `size` characters.
-pub(crate) fn encode_text(text: &[u8], size: usize, bytes: &mut Vec<u8>) {
-    let end = bytes.len() + size;
-    bytes.extend(text.iter().take(size - 1));
-    bytes.resize(end, 0);
-}
+    /// The member that follows a field.
+    pub(crate) fn member(&self, field: usize) -> Option<&Member> {
+        self.members.iter().find(|member| member.field == Some(field) && !matches!(member.shape, Shape::Other(..)))
+    }
 
-/// Appends an array's elements as C holds them.
-pub(crate) fn encode(array: &Array, bytes: &mut Vec<u8>) {
-    with_elements!(array,
-        numbers => bytes.extend(numbers.iter().flat_map(|number| number.to_ne_bytes())),
-        String(strings) => strings.iter().for_each(|text| encode_text(text, Type::String.size(), bytes)));
-}
-
-/// The elements that C holds in `bytes`.
-pub(crate) fn decode(kind: Type, bytes: &[u8]) -> Array {
-    let text = |chars: &[u8]| Str::new(&chars[..chars.len() - 1]);
-    with_number!(kind,
-        T => bytes.as_chunks().0.iter().copied().map(T::from_ne_bytes).collect::<Vec<_>>().into(),
-        String => bytes.chunks_exact(kind.size()).map(text).collect::<Vec<_>>().into())
+    /// The member that a watched byte belongs to, unless it is padding.
+    pub(crate) fn owner(&self, offset: usize) -> Option<&Member> {
+        self.members.get(usize::from(self.owners[offset - self.watched.start]))
+    }
 }

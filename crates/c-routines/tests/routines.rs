@@ -173,8 +173,8 @@ fn what_cannot_run_is_refused() {
     let (ioc, folder) = (Ioc::new(""), tempfile::tempdir().unwrap());
     let refusal = |db: &Database, path: &Path| c_routines::load(db, path).unwrap_err().to_string();
     assert!(refusal(&ioc.0, Path::new("./missing.so")).contains("missing.so"));
-    let library = compile(folder.path(), "int dbGetLink(void); int f(void) { return dbGetLink(); }", &[]);
-    assert!(refusal(&ioc.0, &library).contains("dbGetLink"));
+    let library = compile(folder.path(), "int ca_put(void); int f(void) { return ca_put(); }", &[]);
+    assert!(refusal(&ioc.0, &library).contains("ca_put"));
     assert!(refusal(&Database::new(Options::default()), &library).contains("another database"));
 
     c_routines::load(&ioc.0, &compile(folder.path(), "void *pvar_func_register_func_inRust;", &[])).unwrap();

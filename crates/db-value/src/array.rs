@@ -97,10 +97,16 @@ impl Array {
         })
     }
 
+    /// Whether both share their elements.
+    #[inline]
+    pub fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
     /// Whether both have the same elements to the bit, so that NaN is no change from NaN.
     pub fn is_identical(&self, other: &Self) -> bool {
         match (self.elements(), other.elements()) {
-            _ if Arc::ptr_eq(&self.0, &other.0) => true,
+            _ if self.is(other) => true,
             (Elements::Float(a), Elements::Float(b)) => a.iter().map(|a| a.to_bits()).eq(b.iter().map(|b| b.to_bits())),
             (Elements::Double(a), Elements::Double(b)) => {
                 a.iter().map(|a| a.to_bits()).eq(b.iter().map(|b| b.to_bits()))
@@ -111,18 +117,20 @@ impl Array {
 
     /// The hash that Base shows in HASH fields, over the bytes that C would hold.
     pub fn epics_hash(&self) -> u32 {
-        fn over(bytes: impl Iterator<Item = u8>) -> u32 {
-            bytes.map(|byte| byte as i8 as u32).enumerate().fold(0, |hash, (index, byte)| match index % 2 {
-                0 => hash ^ !(hash << 11 ^ byte ^ hash >> 5),
-                _ => hash ^ (hash << 7 ^ byte ^ hash >> 3),
-            })
-        }
         fn padded(text: &Str) -> impl Iterator<Item = u8> {
             text.iter().copied().chain(std::iter::repeat(0)).take(Type::String.size())
         }
         with_elements!(self,
-            numbers => over(numbers.iter().flat_map(|number| number.to_ne_bytes())),
-            String(strings) => over(strings.iter().flat_map(padded)))
+            numbers => Self::epics_hash_of(numbers.iter().flat_map(|number| number.to_ne_bytes()), 0),
+            String(strings) => Self::epics_hash_of(strings.iter().flat_map(padded), 0))
+    }
+
+    /// That hash of any bytes.
+    pub fn epics_hash_of(bytes: impl Iterator<Item = u8>, seed: u32) -> u32 {
+        bytes.map(|byte| byte as i8 as u32).enumerate().fold(seed, |hash, (index, byte)| match index % 2 {
+            0 => hash ^ !(hash << 11 ^ byte ^ hash >> 5),
+            _ => hash ^ (hash << 7 ^ byte ^ hash >> 3),
+        })
     }
 
     /// Exactly `length` elements, cut or padded with zeros.

@@ -1,4 +1,4 @@
-//! The environment variables. They live in the shell's macros, and the process's own are never changed.
+//! The environment variables. They live in the shell's macros, and the process's own follow them only for C.
 
 use std::env::consts;
 use std::os::unix::ffi::OsStrExt;

@@ -2,9 +2,8 @@
 
 use std::io::{Write, stderr, stdout};
 use std::net::SocketAddr;
-use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::{Command, Subcommand};
 use clap_complete::Shell;
 
@@ -12,12 +11,6 @@ use crate::monitoring::http;
 
 #[derive(Subcommand)]
 pub(crate) enum Errand {
-    /// Write the C headers that subroutines compile against
-    Headers {
-        /// Where to write them
-        #[arg(value_name = "DIR")]
-        directory: PathBuf,
-    },
     /// Ask a running IOC for its /healthz, and exit with status 0 if all is well
     Health {
         /// What the IOC was given after --http
@@ -40,8 +33,6 @@ impl Errand {
         // The generators panic if their output fails, so they write to memory.
         let mut text = Vec::new();
         match self {
-            Errand::Headers { directory } => c_routines::write_headers(&directory)
-                .with_context(|| format!("cannot write to `{}`", directory.display()))?,
             Errand::Health { address } => http::ask_health(address)?,
             Errand::Completions { shell } => clap_complete::generate(shell, &mut flags, "oxioc", &mut text),
             Errand::Manual => clap_mangen::Man::new(flags).render(&mut text)?,

@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 use record_engine::Database;
 
 use crate::access::Access;
+use crate::c_code::CCode;
 use crate::check::Notes;
 use crate::commands::{self, Variables};
 use crate::console::Console;
@@ -36,6 +37,7 @@ pub struct Ioc {
     pub(crate) loads: Vec<Load>,
     pub(crate) access: Access,
     pub(crate) saving: Saving,
+    pub(crate) c_code: CCode,
     /// What only `check` keeps.
     pub(crate) notes: Option<Notes>,
     pub(crate) status: Arc<Status>,
@@ -67,12 +69,16 @@ impl Ioc {
             exiting.request((record.get::<f64>("A")? != 0.0).into());
             Ok(0)
         });
+        // This is the last to run, so that other hooks can still write to the hardware.
+        let ending = db.clone();
+        exit.add_hook(Box::new(move || c_routines::exit(|| ending.shut_down())));
         crate::demo::register_routine(&db);
         let commands = commands::all().map(|command| (command.name(), command)).collect();
         let saving = Saving::new(&db, options.checking());
         Ioc {
             status: Status::new(&db, &saving.autosave),
             saving,
+            c_code: CCode::default(),
             db,
             stage: Stage::Loading,
             starting: true,
@@ -102,6 +108,16 @@ impl Ioc {
         self.shell.commands.insert(command.name(), command);
     }
 
+    /// Adds a variable for `var` to show and set, in place of any of the same name.
+    pub fn shell_variable(
+        &mut self,
+        name: &str,
+        get: impl Fn() -> f64 + Send + 'static,
+        set: impl Fn(f64) + Send + 'static,
+    ) {
+        self.variables.add(name.into(), false, Box::new(get), Box::new(set));
+    }
+
     /// Has this text loaded as if it were the file of a last `-d` flag.
     pub fn embed(&mut self, name: &str, database: &str) {
         self.embedded.push(Source::from_bytes(name, database, None));
@@ -123,6 +139,7 @@ impl Ioc {
 
     pub(crate) fn set_variable(&mut self, name: &[u8], value: Option<&[u8]>) {
         self.shell.macros.set_environment(name, value);
+        self.c_code.is_loaded.then(|| c_routines::set_environment(name, value));
         *self.published.lock() = self.shell.macros.clone();
     }
 

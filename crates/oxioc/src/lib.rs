@@ -16,6 +16,7 @@
 //! ```
 
 mod access;
+mod c_code;
 mod check;
 mod commands;
 mod console;
@@ -42,6 +43,9 @@ mod watch;
 pub use db_value::{Array, Events, Str, Timestamp, Type, Value};
 pub use ioc::Ioc;
 pub use record_engine::support;
-pub use record_engine::{Alarm, Completion, Database, DeviceSupport, Error, IoScan, Record, Request, Severity};
+pub use record_engine::{
+    Alarm, Completion, Database, DeviceSupport, DriverSupport, Error, InitHook, IoScan, Priority, Record, Request,
+    Severity,
+};
 pub use shell::{Call, Command};
 pub use stages::Moment;

@@ -5,7 +5,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
-use ioc_files::db::{self, Item, Visitor};
+use ioc_files::db::{self, Item, Table, Visitor};
 use ioc_files::{Diagnostic, Location, Macros, SearchPath, Source, Token, Word, substitutions};
 use record_engine::{Database, LoadRules, Loader};
 
@@ -139,6 +139,10 @@ impl Visitor for Reader<'_, '_> {
             _ => {}
         }
         self.loader.item(item);
+    }
+
+    fn table(&mut self, table: Table<'_>) {
+        self.loader.table(table);
     }
 
     fn report(&mut self, diagnostic: Diagnostic) {

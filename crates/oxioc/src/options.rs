@@ -49,6 +49,12 @@ enum Verb {
     },
     /// Serve a built-in database to try clients on
     Demo(Options),
+    /// Write the C headers that routines and device support compile against
+    Headers {
+        /// Where to write them
+        #[arg(value_name = "DIR")]
+        directory: std::path::PathBuf,
+    },
     #[command(flatten)]
     Errand(Errand),
 }
@@ -64,6 +70,7 @@ pub(crate) enum Task {
     },
     Display(Order),
     Reference(Option<String>),
+    Headers(std::path::PathBuf),
 }
 
 /// The flags, which every task takes.
@@ -154,6 +161,7 @@ impl Options {
             Some(Verb::Reference { record_type }) => {
                 return Options { task: Task::Reference(record_type), ..line.options };
             }
+            Some(Verb::Headers { directory }) => return Options { task: Task::Headers(directory), ..line.options },
             Some(Verb::Demo(options)) => (Task::Demo, options),
             Some(Verb::Check { json, options }) => (Task::Check { json }, options),
             Some(Verb::Display { order, options }) => (Task::Display(order), options),

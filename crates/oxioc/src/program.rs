@@ -9,7 +9,7 @@ use std::sync::mpsc;
 use std::time::Duration;
 use std::{process, thread};
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use ioc_files::{Diagnostic, Source};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use parking_lot::Mutex;
@@ -20,13 +20,13 @@ use crate::load::{Kind, Load};
 use crate::monitoring::http;
 use crate::options::{Flag, Task};
 use crate::shell::prompt;
-use crate::{Ioc, Moment, demo, environment};
+use crate::{Ioc, Moment, c_code, demo, environment};
 
 /// The status with which softIoc gives up on start-up.
 const DID_NOT_START: i32 = 2;
 
 /// As much as the main thread has, since a reload runs routines.
-const STACK_SIZE: usize = 8 << 20;
+pub(crate) const STACK_SIZE: usize = 8 << 20;
 /// Each circuit that waits for a record takes a thread, up to this many, with a stack of this size.
 const MOST_THREADS: usize = 512;
 const THREAD_STACK: usize = 2 << 20;
@@ -43,6 +43,12 @@ impl Ioc {
             Task::Demo => demo::add(&mut self),
             Task::Reference(only) => {
                 self.print_reference(only.as_deref()).unwrap_or_else(|error| self.report(error));
+                process::exit((self.console.errors > 0).into());
+            }
+            Task::Headers(directory) => {
+                let written = c_routines::write_headers_for(&self.db, &directory);
+                let written = written.with_context(|| format!("cannot write to `{}`", directory.display()));
+                written.unwrap_or_else(|error| self.report(error));
                 process::exit((self.console.errors > 0).into());
             }
             _ => {}
@@ -91,6 +97,7 @@ impl Ioc {
         // Neither is ever dropped: that would wait for threads that may be stuck, and the process is ending.
         let (exit, network, ioc) =
             (self.exit.clone(), &*Box::leak(Box::new(network)), &*Box::leak(Mutex::new(self).into()));
+        c_code::connect(ioc, network.handle().clone());
         // Signals that come during a reload are answered by one more.
         let (reload, reloads) = mpsc::sync_channel(1);
         thread::Builder::new().name("reload".into()).stack_size(STACK_SIZE).spawn(move || {
@@ -159,6 +166,7 @@ impl Ioc {
                 Flag::Definitions => {
                     self.narrate(format!("dbLoadDatabase(\"{text}\")"));
                     results.push(self.load_file(Kind::Definitions, &value, b"", b"", None));
+                    self.trust_definitions();
                 }
                 Flag::Rules => {
                     if !macros.is_empty() {

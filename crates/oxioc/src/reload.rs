@@ -77,6 +77,14 @@ impl Ioc {
         Ok(self.db.compare(&read?.fresh))
     }
 
+    fn report_obstacles(&mut self, fresh: &Database) {
+        let obstacles = self.db.obstacles(fresh);
+        for (record, reason) in obstacles.iter().take(MOST_LOGGED) {
+            let error = Diagnostic::error(format!("record `{record}`: {reason}"));
+            self.console.report(error.help("restart the IOC, or give the device support a `dsxt`"));
+        }
+    }
+
     /// Reads every file, and reports what `oxioc check` would.
     fn read_again(&mut self) -> Result<Read> {
         self.server()?;
@@ -92,6 +100,7 @@ impl Ioc {
         }
         let rules = self.read_rules().map_err(|error| self.report(error)).unwrap_or_default();
         self.review(&fresh, &findings.notes.unwrap_or_default());
+        self.report_obstacles(&fresh);
         let drafts = self.saving.made.redraft(&fresh, &templates)?;
         _ = self.report_once_each(self.saving.autosave.check_reload(&fresh, &drafts));
         let refusal = Diagnostic::error("nothing was reloaded").help("the IOC runs on as it was");

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
 use ca_server::{Server, Sockets};
+use record_engine::InitHook::*;
 use record_engine::Substitute;
 use tokio::runtime::Handle;
 
@@ -71,6 +72,10 @@ impl Ioc {
     /// `iocBuild`.
     pub(crate) fn build(&mut self) -> Result<()> {
         ensure!(self.is_loading(), "the IOC is initialised already");
+        if !self.options.checking() {
+            self.announce_steps(&[AtIocBuild, AtBeginning]);
+            ensure!(self.is_loading(), "a hook has initialised the IOC already");
+        }
         self.list_substitutes();
         if self.options.checking() {
             self.stage = Stage::Checked;
@@ -91,6 +96,7 @@ impl Ioc {
             rules.into_iter().for_each(|rules| ioc.db.set_access_rules(rules));
             let users = HostUsers { db: ioc.db.clone(), server: None, client, environment };
             ioc.stage = Stage::Built(sockets, users.into());
+            ioc.announce_steps(&[AfterCaServerInit, AfterIocBuilt]);
             Ok(())
         })
     }
@@ -116,6 +122,7 @@ impl Ioc {
                 self.db.run();
                 server.iter().for_each(|server| server.resume());
                 self.stage = Stage::Serving(server);
+                self.announce_steps(&[AfterCaServerRunning, AfterIocRunning]);
                 tracing::info!("iocRun: IOC restarted");
                 return Ok(());
             }
@@ -127,6 +134,7 @@ impl Ioc {
                 tokio::spawn(HostUsers { server: server.clone(), ..*users }.follow());
                 ioc.stage = Stage::Serving(server);
                 ioc.close_before_the_last_save()?;
+                ioc.announce_steps(&[AfterCaServerRunning, AtEnd, AfterIocRunning]);
                 tracing::info!("iocRun: All initialization complete");
                 ioc.run_hooks(Moment::Running)
             })?,
@@ -143,8 +151,12 @@ impl Ioc {
 
     /// `iocPause`.
     pub(crate) fn pause(&mut self) -> Result<()> {
-        self.server()?.inspect(|server| server.pause());
+        let server = self.server()?.cloned();
+        self.announce_steps(&[AtIocPause]);
+        server.inspect(|server| server.pause());
+        self.announce_steps(&[AfterCaServerPaused]);
         self.db.pause();
+        self.announce_steps(&[AfterIocPaused]);
         tracing::info!("iocPause: IOC suspended");
         Ok(())
     }

@@ -36,12 +36,14 @@ mod access;
 mod report;
 
 pub use access::{AccessRules, Channel, Identity, Rights, Subscription};
-pub use database::{Changes, Database, LoadRules, Loader, NameReport, Options, Overwrite, Substitute};
+pub use database::{
+    Changes, Database, DeclaredDevice, InitHook, LoadRules, Loader, NameReport, Options, Overwrite, Substitute,
+};
 pub use db_value::local_time;
 pub use field::{Alarm, Priority, Severity};
 pub use record::{
-    Completion, DeviceSupport, Error, Holds, IoScan, LinkListener, LinkProvider, LinkReport, Pass, PendingPut, Put,
-    Record, RecordGuard, RecordId, RemoteChannel, Request, Subscriber, View, event_name,
+    Completion, DeviceSupport, DriverSupport, Error, Holds, IoScan, LinkListener, LinkProvider, LinkReport, Pass,
+    PendingPut, Put, Record, RecordGuard, RecordId, RemoteChannel, Request, Subscriber, View, event_name,
 };
 pub use report::{Census, field_names, record_reference, record_types, reference_of};
 pub use scan::{PeriodReport, ScanTimes};

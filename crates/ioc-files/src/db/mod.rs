@@ -10,7 +10,7 @@ use crate::{Diagnostic, Macros, SearchPath, Source, Word};
 
 pub use built_in::is_built_in;
 
-/// One statement of a file. `driver` and `link` statements are accepted and yield nothing.
+/// One statement of a file. A `driver` statement yields only a [`Table`], and a `link` statement nothing.
 #[derive(Clone, Debug)]
 pub enum Item<'a> {
     /// `record` or `grecord`. The fields, info tags and inner aliases that follow belong to it.
@@ -77,10 +77,31 @@ pub enum Item<'a> {
     Variable(Word<'a>),
 }
 
+/// A statement that names an entry table in C.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Table<'a> {
+    /// `device`, which is also an [`Item::Device`].
+    Device {
+        /// The record type that it supports.
+        record_type: Word<'a>,
+        /// The kind of address, such as `INST_IO`.
+        link_type: Word<'a>,
+        /// The table's name.
+        name: Word<'a>,
+        /// The value of DTYP that selects it.
+        choice: Word<'a>,
+    },
+    /// `driver`.
+    Driver(Word<'a>),
+}
+
 /// Receives what [`read`] finds, in the order of the file.
 pub trait Visitor {
     /// Takes a statement that has no syntax error and no undefined macro.
     fn item(&mut self, item: Item<'_>);
+    /// Takes such a statement, if it names a table.
+    fn table(&mut self, _table: Table<'_>) {}
     /// Takes an error or a warning.
     fn report(&mut self, diagnostic: Diagnostic);
     /// Takes each included file, before its statements.

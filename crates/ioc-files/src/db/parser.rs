@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::{Item, Visitor, is_built_in, value};
+use super::{Item, Table, Visitor, is_built_in, value};
 use crate::macros::Fault;
 use crate::scanner::{NAME, Scanner};
 use crate::template::{Piece, open_include, pieces};
@@ -265,9 +265,11 @@ impl<'v, V: Visitor> Parser<'v, V> {
                 (sound.then_some(name), block)
             }
             _ => {
-                let item = self.declaration(keyword, scanner)?;
-                if let (true, Some(item)) = (self.macros_were_defined(scanner, Severity::Error), item) {
-                    self.visitor.item(item);
+                let mut table = None;
+                let item = self.declaration(keyword, scanner, &mut table)?;
+                if self.macros_were_defined(scanner, Severity::Error) {
+                    item.into_iter().for_each(|item| self.visitor.item(item));
+                    table.into_iter().for_each(|table| self.visitor.table(table));
                 }
                 return Ok(());
             }
@@ -281,12 +283,15 @@ impl<'v, V: Visitor> Parser<'v, V> {
         &mut self,
         keyword: Word<'_>,
         scanner: &mut Scanner<'t>,
+        table: &mut Option<Table<'t>>,
     ) -> Result<Option<Item<'t>>, Diagnostic> {
         match keyword.text {
             b"device" => {
-                let [record_type, link_type, _, choice] = scanner.arguments()?;
+                let [record_type, link_type, name, choice] = scanner.arguments()?;
+                *table = Some(Table::Device { record_type, link_type, name, choice });
                 return Ok(Some(Item::Device { record_type, link_type, choice }));
             }
+            b"driver" => *table = scanner.arguments().map(|[name]| Some(Table::Driver(name)))?,
             b"function" => return scanner.arguments().map(|[name]| Some(Item::Function(name))),
             b"registrar" => return scanner.arguments().map(|[name]| Some(Item::Registrar(name))),
             b"variable" => {

@@ -6,7 +6,6 @@ mod layout;
 mod lists;
 mod lookup;
 mod reports;
-mod routines;
 mod scripting;
 mod start_up;
 mod tuning;
@@ -20,7 +19,7 @@ pub(crate) fn all() -> impl Iterator<Item = Command> {
     let groups = [
         scripting::commands,
         start_up::commands,
-        routines::commands,
+        crate::c_code::commands,
         crate::reload::commands,
         lists::commands,
         fields::commands,

@@ -21,7 +21,7 @@ pub(super) fn commands() -> Vec<Command> {
         Command::new("scanpel [PATTERN]", "Lists the records that wait for each event.", scanpel),
         Command::new("scanpiol", "Lists the records that wait for an interrupt.", scanpiol),
         Command::new("dbel PV [LEVEL]", "Counts a record's subscriptions, and at level 1 lists them.", dbel),
-        Command::new("dbior [DTYP] [LEVEL]", "Prints the reports of device support.", dbior),
+        Command::new("dbior [NAME] [LEVEL]", "Prints the reports of drivers and device support.", dbior),
         Command::new("dbcar [RECORD] [LEVEL]", "Counts CA links. Level 1 lists those not connected, and 2 all.", dbcar),
         Command::new(
             "dblsr [RECORD] [LEVEL]",
@@ -95,9 +95,16 @@ fn dbel(call: &mut Call<'_>) -> Result<()> {
 
 fn dbior(call: &mut Call<'_>) -> Result<()> {
     let (wanted, level) = (call.bytes(0), call.integer(1)?.try_into().unwrap_or_default());
-    for (name, support) in call.ioc.db.device_support().into_iter().filter(|(name, _)| matches(wanted, name)) {
-        let report = support.report(level);
-        if !report.is_empty() {
+    for (name, driver) in call.ioc.db.drivers().into_iter().filter(|(name, _)| matches(wanted, name)) {
+        match driver.report(level).trim_end() {
+            "" => writeln!(call, "Driver: {name} No report available")?,
+            report => writeln!(call, "Driver: {name}\n{report}")?,
+        }
+    }
+    for (choice, support) in call.ioc.db.device_support() {
+        let name = support.table_name().map_or(choice.clone(), Into::into);
+        let report = (matches(wanted, &name) || matches(wanted, &choice)).then(|| support.report(level));
+        if let Some(report) = report.filter(|report| !report.is_empty()) {
             writeln!(call, "Device Support: {name}\n{}", report.trim_end())?;
         }
     }

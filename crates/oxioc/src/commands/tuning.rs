@@ -46,6 +46,8 @@ enum Effect {
     DelayPrecision(&'static str),
     /// It is the upper control limit of this record type's delays.
     DelayLimit(&'static str),
+    /// It belongs to a library that has not been loaded.
+    Declared,
     /// Nothing, for this reason.
     None(&'static str),
 }
@@ -82,6 +84,28 @@ struct Variable {
     default: f64,
     given: Option<f64>,
     effect: Effect,
+    added: Option<Added>,
+}
+
+impl Variable {
+    fn new(default: f64, effect: Effect) -> Variable {
+        Variable { default, given: None, effect, added: None }
+    }
+
+    /// As `int name = 1`.
+    fn show(&self, name: &str) -> String {
+        let value = self.added.as_ref().map_or(self.given.unwrap_or(self.default), |added| (added.get)());
+        let is_integer = !name.ends_with("limit") && value.fract() == 0.0;
+        let kind = if self.added.as_ref().map_or(is_integer, |added| added.is_integer) { "int" } else { "double" };
+        format!("{kind} {name} = {value}")
+    }
+}
+
+/// One that a library or the program has added.
+struct Added {
+    is_integer: bool,
+    get: Box<dyn Fn() -> f64 + Send>,
+    set: Box<dyn Fn(f64) + Send>,
 }
 
 /// What `var` shows and sets.
@@ -89,14 +113,24 @@ pub(crate) struct Variables(BTreeMap<String, Variable>);
 
 impl Variables {
     pub(crate) fn new() -> Variables {
-        let all = VARIABLES.map(|(name, default, effect)| (name.to_owned(), Variable { default, given: None, effect }));
+        let all = VARIABLES.map(|(name, default, effect)| (name.to_owned(), Variable::new(default, effect)));
         Variables(all.into())
     }
 
     /// Adds a variable that a `.dbd` file declares.
     pub(crate) fn declare(&mut self, name: String) {
-        let effect = Effect::None("the variables of C code cannot be reached");
-        self.0.entry(name).or_insert(Variable { default: 0.0, given: None, effect });
+        self.0.entry(name).or_insert(Variable::new(0.0, Effect::Declared));
+    }
+
+    pub(crate) fn add(
+        &mut self,
+        name: String,
+        is_integer: bool,
+        get: Box<dyn Fn() -> f64 + Send>,
+        set: Box<dyn Fn(f64) + Send>,
+    ) {
+        self.0
+            .insert(name, Variable { added: Some(Added { is_integer, get, set }), ..Variable::new(0.0, Effect::Read) });
     }
 
     /// The value that a script has given a variable.
@@ -132,25 +166,29 @@ fn var(call: &mut Call<'_>) -> Result<()> {
     };
     if call.arguments.len() < 2 {
         let fitting = call.ioc.variables.0.iter().filter(|(known, _)| matches(name.as_bytes(), known.as_bytes()));
-        let fitting: Vec<_> =
-            fitting.map(|(name, known)| (name.clone(), known.given.unwrap_or(known.default))).collect();
-        ensure!(!fitting.is_empty(), unknown(call));
-        for (name, value) in fitting {
-            let kind = if name.ends_with("limit") || value.fract() != 0.0 { "double" } else { "int" };
-            writeln!(call, "{kind} {name} = {value}")?;
-        }
-        return Ok(());
+        let lines: Vec<_> = fitting.map(|(name, known)| known.show(name)).collect();
+        ensure!(!lines.is_empty(), unknown(call));
+        return Ok(lines.iter().try_for_each(|line| writeln!(call, "{line}"))?);
     }
     if !call.ioc.variables.0.contains_key(&*name) {
+        if call.ioc.may_be_in_c(&call.arguments[0]) {
+            return Ok(());
+        }
         return call.ioc.skip_if_simulating(format!("variable `{name}`"), unknown(call));
     }
     let value = call.number(1)?;
     let Some(variable) = call.ioc.variables.0.get_mut(&*name) else { return Ok(()) };
+    if let Some(Added { is_integer, set, .. }) = &variable.added {
+        ensure!(!is_integer || value.fract() == 0.0, call.error(1, format!("`{name}` takes a whole number")));
+        set(value);
+    }
     variable.given = Some(value);
     match variable.effect {
         Effect::Read => {}
         Effect::DelayPrecision(record_type) => call.ioc.db.set_delay_precision(record_type, value as i16),
         Effect::DelayLimit(record_type) => call.ioc.db.set_delay_limit(record_type, value),
+        Effect::Declared if call.ioc.options.checking() => {}
+        Effect::Declared => call.warn(0, format!("`{name}` has no effect: no library has registered it")),
         Effect::None(why) => call.warn(0, format!("`{name}` has no effect: {why}")),
     }
     Ok(())

@@ -139,11 +139,15 @@ impl Ioc {
     }
 
     fn call(&mut self, name: &Token, arguments: &[Token], line: &Line) -> Result<()> {
+        self.serve_c_code();
         let written = name.to_string();
         // Each application has its own name for this one.
         let generated = written.ends_with("_registerRecordDeviceDriver");
         let known = if generated { "registerAllRecordDeviceDrivers" } else { &written };
         let Some(command) = self.shell.commands.get(known).cloned() else {
+            if self.may_be_in_c(name) {
+                return Ok(());
+            }
             let error = name.error(format!("unknown command `{name}`"));
             let error = error.suggest(&written, self.shell.commands.keys().copied());
             return self.skip_if_simulating(format!("command `{name}`"), error);
@@ -158,6 +162,7 @@ impl Ioc {
         let mut call = Call { ioc: self, name, arguments, output: Vec::new() };
         let result = catch_unwind(AssertUnwindSafe(|| (command.action)(&mut call)));
         call.flush()?;
+        self.serve_c_code();
         result.unwrap_or_else(|_| Err(anyhow!("`{name}` panicked")))
     }
 }

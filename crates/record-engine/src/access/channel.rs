@@ -80,6 +80,11 @@ impl Channel {
         })?
     }
 
+    /// Stores a value as a link with NPP would, which is Base's `dbPut`.
+    pub fn store(&self, db: &Database, value: &Value) -> Result<(), Error> {
+        db.with(self.0.record, |rec| self.0.put(rec, value))?
+    }
+
     fn put_link(&self, db: &Database, value: &Value) -> Result<(), Error> {
         db.with(self.0.record, |rec| self.0.check_allowed(rec))??;
         let text = match value.to_array(Type::UChar, usize::MAX, 0).and_then(|codes| codes.to_vec::<u8>()) {

@@ -126,7 +126,7 @@ impl RemoteChannel for LocalChannel {
         let replaced = if state.puts.len() >= BACKLOG { state.puts.pop_back() } else { None };
         state.puts.push_back((value, done));
         drop((state, replaced));
-        if self.0.requests.add(2) {
+        if self.0.requests.add(2) == 0 {
             self.0.soon(Connection::send_puts);
         }
         true

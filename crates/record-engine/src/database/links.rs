@@ -52,17 +52,12 @@ fn relink(db: &Database, id: RecordId, def: &'static FieldDef, text: &[u8], is_p
     let may_split = guard.rec(|rec| {
         let link = rec.this.link(def).ok_or(Error::NoField)?;
         device::check_address(rec, def, &target)?;
-        if is_put && device::addressing(rec, def) == Addressing::Fixed {
-            return Err(Error::other("this device support cannot change its address"));
-        }
         let joined = link.local_target().filter(|&other| other != id);
-        link.set(def, route(rec, def, target, is_put || !rec.this.is_output()))?;
-        if def.has(flag::DEVICE) {
-            device::restart(rec, link);
-        }
+        let set = || link.set(def, route(rec, def, target, is_put || !rec.this.is_output())).map(drop);
+        if def.has(flag::DEVICE) { device::readdress(rec, link, is_put, set) } else { set() }?;
         rec.this.body.relinked(rec, link, is_put);
         rec.post(link, Events::CHANGE);
-        Ok(joined.is_some() && joined != link.local_target())
+        Ok::<_, Error>(joined.is_some() && joined != link.local_target())
     })??;
     if may_split {
         db.runtime.sets.split_when_due(guard, is_put);
@@ -88,6 +83,7 @@ fn lock_for<'a>(db: &'a Database, id: RecordId, def: &FieldDef, target: &mut Tar
 
 /// With `acts_at_once`, a CP link processes its record on connecting, and not only on later changes.
 fn route(rec: &Rec, def: &FieldDef, mut target: Target, acts_at_once: bool) -> Target {
+    rec.note_link_change();
     match &mut target {
         Target::Pv(pv) => pv.route = route_to(rec, def, pv, acts_at_once),
         Target::Json(_, link) => link.open(rec.definitions()),

@@ -1,10 +1,11 @@
 //! Loading: from the statements of a database file to records that are not yet initialised.
 
+use std::collections::hash_map::Entry;
 use std::hash::BuildHasher;
 
 use db_value::{BreakTable, ConvertError, Str, Type, Value, parse_double, parse_integer, parse_period, whole};
 use foldhash::{HashMap, HashSet};
-use ioc_files::db::{Item, Visitor};
+use ioc_files::db::{Item, Table, Visitor};
 use ioc_files::{Diagnostic, Word, near_miss};
 use parking_lot::MutexGuard;
 
@@ -13,11 +14,12 @@ use super::names::Name;
 use super::reload::Fingerprints;
 use crate::field::{Choices, Class, FieldDef, Scan, flag};
 use crate::record::convert::choices;
-use crate::record::{Link, Rec, RecordId, RecordType, Target};
+use crate::record::{Addressing, Bus, Link, Rec, RecordId, RecordType, Target};
 use crate::scan::MOST_PERIODS;
 use crate::support::compile;
 
 const LONGEST_NAME: usize = 60;
+const SOFT_LINK_TYPES: [&str; 7] = ["CONSTANT", "PV_LINK", "JSON_LINK", "DB_LINK", "CA_LINK", "PN_LINK", "MACRO_LINK"];
 
 /// What was done to let a database run without its hardware.
 #[derive(Clone, Debug, PartialEq)]
@@ -26,6 +28,20 @@ pub enum Substitute {
     Device(Str),
     /// A record was skipped, for lack of this record type.
     RecordType(Str),
+}
+
+/// A `device` statement.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct DeclaredDevice {
+    /// The record type that it supports.
+    pub record_type: Str,
+    /// What its records hold in INP or OUT.
+    pub addressing: Addressing,
+    /// The name of its entry table in C.
+    pub table: Str,
+    /// The value of DTYP that selects it.
+    pub choice: Str,
 }
 
 /// The variables of Base that change how a file is loaded.
@@ -56,6 +72,11 @@ pub(crate) struct Loading {
     largest: usize,
     pub(super) functions: Vec<Str>,
     pub(super) registrars: Vec<Str>,
+    pub(super) variables: Vec<Str>,
+    pub(super) drivers: Vec<Str>,
+    pub(super) devices: Vec<DeclaredDevice>,
+    /// The table of each of those, by record type and DTYP.
+    tables: HashMap<(Str, Str), Str>,
     pub(super) substitutes: Vec<(Str, Substitute)>,
     /// The records that were skipped for lack of their type.
     skipped: HashSet<Str>,
@@ -100,10 +121,34 @@ impl Visitor for Loader<'_> {
             Item::Menu { name, choices } => self.menu(&name, &choices),
             Item::BreakTable { name, points } => self.break_table(&name, &points),
             Item::Registrar(name) => return self.loading.registrars.push(Str::new(name.text)),
+            Item::Variable(name) => return self.loading.variables.push(Str::new(name.text)),
             Item::Function(name) => return self.loading.functions.push(Str::new(name.text)),
             _ => Ok(()),
         };
         loaded.unwrap_or_else(|fault| self.diagnostics.push(fault));
+    }
+
+    fn table(&mut self, table: Table<'_>) {
+        match table {
+            Table::Driver(name) => self.loading.drivers.push(Str::new(name.text)),
+            Table::Device { record_type, link_type, name, choice } => {
+                let addressing = Bus::named(link_type.text).map_or(Addressing::Soft, Addressing::Bus);
+                if addressing == Addressing::Soft
+                    && !SOFT_LINK_TYPES.iter().any(|soft| soft.as_bytes() == link_type.text)
+                {
+                    let warning = Diagnostic::warning(format!("unknown link type `{link_type}`, so this is ignored"));
+                    return self
+                        .report(warning.at(link_type.location()).help("the usual ones are INST_IO and CONSTANT"));
+                }
+                let [record_type, table, choice] = [record_type, name, choice].map(|word| Str::new(word.text));
+                // As in Base, the first statement counts.
+                if let Entry::Vacant(entry) = self.loading.tables.entry((record_type.clone(), choice.clone())) {
+                    entry.insert(table.clone());
+                    self.loading.devices.push(DeclaredDevice { record_type, addressing, table, choice });
+                }
+            }
+            _ => {}
+        }
     }
 
     fn report(&mut self, diagnostic: Diagnostic) {
@@ -359,6 +404,11 @@ impl<'a> Loader<'a> {
             let known: Vec<_> = choices(rec, menu).map(|choice| format!("`{}`", Str::new(choice))).collect();
             let mut help = error.help.clone().unwrap_or_else(|| format!("the choices are {}", known.join(", ")));
             if menu == Choices::Device {
+                if let Some(table) = self.loading.tables.get(&(rec.this.kind().name.into(), Str::new(value.text))) {
+                    help = format!(
+                        "no library has `{table}`: `dlload` it, and then call `registerAllRecordDeviceDrivers`"
+                    );
+                }
                 help += "; `--simulate` runs a record without its device support";
             }
             error.help(help)

@@ -1,5 +1,6 @@
 //! All the records of an IOC: their names, loading, start-up and reload.
 
+mod init_hook;
 pub(crate) mod links;
 mod load;
 mod names;
@@ -14,11 +15,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use db_value::{Str, Timestamp, Value};
+use db_value::{BreakTable, Str, Timestamp, Value};
 use foldhash::HashMap;
+pub use init_hook::InitHook;
 use ioc_files::{Diagnostic, Macros, SearchPath, Source};
 use load::Loading;
-pub use load::{LoadRules, Loader, Substitute};
+pub use load::{DeclaredDevice, LoadRules, Loader, Substitute};
 pub use names::NameReport;
 use names::{Found, Name, Names};
 pub use options::Options;
@@ -27,10 +29,10 @@ pub use reload::{Changes, Overwrite};
 
 // A database hands out channels and holds the access rules, so this one file looks up to `access`.
 use crate::access::{AccessRules, Channel, Enforcement, LocalProvider};
-use crate::field::{Priority, flag};
+use crate::field::{FieldDef, Priority, flag};
 use crate::record::{
-    Definitions, DeviceSupport, Error, Host, IoScan, LinkProvider, Pass, Queue, Rec, Record, RecordGuard, RecordId,
-    RecordSupport, Runtime, Scanner, event_name,
+    Definitions, DeviceSupport, DriverSupport, Error, Host, IoScan, LinkProvider, Pass, Queue, Rec, Record,
+    RecordGuard, RecordId, RecordSupport, Runtime, Scanner, event_name,
 };
 use crate::scan::{PeriodReport, Scans};
 
@@ -39,6 +41,7 @@ use crate::scan::{PeriodReport, Scans};
 pub struct Database(pub(crate) Arc<Shared>);
 
 type Restorer = Box<dyn Fn(&Record, Pass) + Send + Sync>;
+type Hook = Arc<dyn Fn(InitHook) + Send + Sync>;
 type Defender = Box<dyn Fn(&Overwrite) -> bool + Send + Sync>;
 
 #[doc(hidden)]
@@ -55,6 +58,7 @@ pub struct Shared {
     remote: OnceLock<Arc<dyn LinkProvider>>,
     restorers: RwLock<Vec<Restorer>>,
     defenders: RwLock<Vec<Defender>>,
+    init_hooks: RwLock<Vec<Hook>>,
 }
 
 /// Each record and its type. From `init` on they are in Base's order: by type, then as they were loaded.
@@ -110,10 +114,23 @@ impl Database {
 
     fn with_definitions(options: Options, definitions: Arc<Definitions>) -> Self {
         let scans = Arc::new(Scans::new(options.simulated_clock, options.real_time));
-        let (security, names, list, loading, remote, restorers, defenders) = Default::default();
+        let (security, names, list, loading, remote, restorers, defenders, init_hooks) = Default::default();
         Self(Arc::new_cyclic(|this| {
             let (runtime, local) = (Runtime::new(definitions, scans.clone()), Box::new(LocalProvider(this.clone())));
-            Shared { runtime, security, options, scans, names, list, loading, local, remote, restorers, defenders }
+            Shared {
+                runtime,
+                security,
+                options,
+                scans,
+                names,
+                list,
+                loading,
+                local,
+                remote,
+                restorers,
+                defenders,
+                init_hooks,
+            }
         }))
     }
 
@@ -133,6 +150,16 @@ impl Database {
     /// Adds `name` to the choices of DTYP for a record type.
     pub fn register_device(&self, record_type: &str, name: &str, support: Arc<dyn DeviceSupport>) -> Result<(), Error> {
         self.runtime.definitions.register_device(record_type, name, support)
+    }
+
+    /// Adds a driver, which `iocInit` starts and `dbior` reports on.
+    pub fn register_driver(&self, name: &str, driver: Arc<dyn DriverSupport>) {
+        self.runtime.definitions.drivers.write().push((name.into(), driver));
+    }
+
+    /// Has `hook` called at each step of start-up, of a pause and of the end, with no record locked.
+    pub fn on_init_hook(&self, hook: impl Fn(InitHook) + Send + Sync + 'static) {
+        self.init_hooks.write().push(Arc::new(hook));
     }
 
     /// Names a routine for the INAM and SNAM of sub and aSub records.
@@ -222,9 +249,27 @@ impl Database {
         startup::pause(self);
     }
 
+    /// Tells the hooks of [`Database::on_init_hook`] of these steps, one after the other.
+    pub fn announce(&self, steps: &[InitHook]) {
+        for &step in steps {
+            let hooks = self.init_hooks.read().clone();
+            hooks.iter().for_each(|hook| hook(step));
+        }
+    }
+
+    /// Whether [`Database::init`] has been called.
+    pub fn is_initialised(&self) -> bool {
+        self.scans.periods.get().is_some()
+    }
+
     /// Whether records scan: after [`Database::run`], and not during a pause.
     pub fn is_running(&self) -> bool {
         self.scans.is_running()
+    }
+
+    /// Takes every record from its device support and [stops](Database::stop), for the end of the process.
+    pub fn shut_down(&self) {
+        startup::shut_down(self);
     }
 
     /// Ends the engine's threads as each finishes its job, without waiting for them.
@@ -237,10 +282,15 @@ impl Database {
         reload::compare(self, fresh)
     }
 
+    /// Why [`Database::reload`] would refuse, for each record that stands in its way. `fresh` is left as it is.
+    pub fn obstacles(&self, fresh: &Self) -> Vec<(Str, String)> {
+        reload::obstacles(self, fresh)
+    }
+
     /// Makes this running database what `fresh` describes, leaving alone whatever the files have not changed.
     ///
     /// `fresh` comes from [`Database::blank`], and has been loaded without errors. No lock set is held for longer than
-    /// one record's change takes.
+    /// one record's change takes. If there are [obstacles](Database::obstacles), nothing is changed.
     pub fn reload(&self, fresh: Self) -> Changes {
         reload::apply(self, &fresh)
     }
@@ -268,6 +318,11 @@ impl Database {
     /// As [`Database::advance`], but leaves all after the first `jobs` for later. A loop of CP links never runs out.
     pub fn advance_at_most(&self, time: Duration, jobs: usize) {
         self.scans.advance(self, time, jobs);
+    }
+
+    /// Processes on this thread the records of one priority that wait for an interrupt. Returns whether there were any.
+    pub fn scan_now(&self, source: &IoScan, priority: Priority) -> bool {
+        source.scan_now(self, priority)
     }
 
     /// Processes the records whose SCAN is Event and whose EVNT is `name`.
@@ -371,13 +426,23 @@ impl Database {
 
     /// The names of a record type's fields.
     pub fn field_names(&self, record_type: &str) -> impl Iterator<Item = &'static str> + use<> {
-        let fields = self.runtime.definitions.find_type(record_type).into_iter().flat_map(|kind| &kind.fields);
-        fields.filter(|def| !def.has(flag::ATTRIBUTE)).map(|def| def.name.as_str())
+        self.fields(record_type).iter().filter(|def| !def.has(flag::ATTRIBUTE)).map(|def| def.name.as_str())
+    }
+
+    /// The declarations of a record type's fields: the common ones, then VAL, then the rest.
+    pub fn fields(&self, record_type: &str) -> &'static [FieldDef] {
+        self.runtime.definitions.find_type(record_type).map_or(&[], |kind| &kind.fields)
     }
 
     /// Every record: by type, then in the order of loading, once the database is initialised.
     pub fn records(&self) -> Vec<RecordId> {
         self.listed().iter().map(|&(_, id)| id).collect()
+    }
+
+    /// The records of one type, in that order.
+    pub fn records_of(&self, record_type: &str) -> Vec<RecordId> {
+        let wanted = self.runtime.definitions.find_type(record_type).map(|kind| kind.index);
+        self.listed().iter().filter(|(index, _)| Some(*index) == wanted).map(|&(_, id)| id).collect()
     }
 
     fn listed(&self) -> MappedRwLockWriteGuard<'_, Vec<(u8, RecordId)>> {
@@ -423,14 +488,34 @@ impl Database {
         all
     }
 
+    /// Each driver, with its name.
+    pub fn drivers(&self) -> Vec<(Str, Arc<dyn DriverSupport>)> {
+        self.runtime.definitions.drivers.read().clone()
+    }
+
     /// The names that INAM and SNAM can take.
     pub fn routine_names(&self) -> Vec<Str> {
         self.runtime.definitions.routines.read().keys().cloned().collect()
     }
 
+    /// The breakpoint table that a choice of LINR names.
+    pub fn break_table(&self, linr: u16) -> Option<Arc<BreakTable>> {
+        self.runtime.break_table(linr)
+    }
+
     /// The scan periods, once the database is initialised.
     pub fn periods(&self) -> Vec<PeriodReport> {
         self.scans.periods.get().into_iter().flatten().map(|period| period.report(self.scans.uptime())).collect()
+    }
+
+    /// The length of one of those, counted from the slowest.
+    pub fn period(&self, nth: usize) -> Option<Duration> {
+        Some(self.scans.periods.get()?.get(nth)?.length)
+    }
+
+    /// The names in `variable` statements.
+    pub fn declared_variables(&self) -> Vec<Str> {
+        self.loading.lock().variables.clone()
     }
 
     /// The names in the `function` statements loaded so far.
@@ -441,6 +526,16 @@ impl Database {
     /// The names in `registrar` statements.
     pub fn declared_registrars(&self) -> Vec<Str> {
         self.loading.lock().registrars.clone()
+    }
+
+    /// The names in `driver` statements.
+    pub fn declared_drivers(&self) -> Vec<Str> {
+        self.loading.lock().drivers.clone()
+    }
+
+    /// The `device` statements. They make no choice of DTYP until their support is registered.
+    pub fn declared_devices(&self) -> Vec<DeclaredDevice> {
+        self.loading.lock().devices.clone()
     }
 
     /// The records that [`Options::simulate`](crate::Options::simulate) has changed or skipped, by name.

@@ -1,12 +1,16 @@
-//! `iocInit`, `iocRun` and `iocPause`.
+//! `iocInit`, `iocRun`, `iocPause` and the end.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::time::Duration;
 
+use db_value::Str;
+
+use super::InitHook::*;
 use super::{Database, links};
 use crate::field::{Alarm, Choices, Pini, Scan};
-use crate::record::{Error, Pass, Rec, Record, RecordId, device, rescan};
+use crate::record::{Error, Pass, Rec, Record, RecordId, Status, device};
 use crate::scan::Period;
 
 pub(super) fn init(db: &Database) {
@@ -17,10 +21,17 @@ pub(super) fn init(db: &Database) {
     let periods = db.runtime.definitions.choices(Choices::Scan, 0).skip(Scan::FIRST_PERIOD);
     db.scans.periods.get_or_init(|| periods.filter_map(Period::new).collect());
     db.listed().sort_by_key(|&(type_index, _)| type_index);
+    db.announce(&[AfterCallbackInit, AfterCaLinkInit]);
+    db.drivers().iter().for_each(|(name, driver)| attempt("driver", name, || driver.init()));
+    db.announce(&[AfterInitDrvSup, AfterInitRecSup]);
     init_devices(db, false);
+    db.announce(&[AfterInitDevSup]);
     let initial = init_records(db, &db.records());
+    db.announce(&[AfterInitDatabase]);
     init_devices(db, true);
+    db.announce(&[AfterFinishDevSup, AfterScanInit]);
     process_initial(db, &initial, Pini::YES);
+    db.announce(&[AfterInitialProcess]);
     db.loading.lock().initial = Some(initial);
 }
 
@@ -28,10 +39,13 @@ pub(super) fn init(db: &Database) {
 fn init_devices(db: &Database, after: bool) {
     let mut done = foldhash::HashSet::default();
     for (name, support) in db.device_support().iter().filter(|(_, support)| done.insert(Arc::as_ptr(support).addr())) {
-        let init = catch_unwind(AssertUnwindSafe(|| support.init(after)));
-        if let Err(error) = init.unwrap_or_else(|_| Err(Error::other("it panicked"))) {
-            tracing::error!("device support `{name}` failed to start: {error}");
-        }
+        attempt("device support", name, || support.init(after));
+    }
+}
+
+fn attempt(what: &str, name: &Str, init: impl FnOnce() -> Status) {
+    if let Err(error) = catch_unwind(AssertUnwindSafe(init)).unwrap_or_else(|_| Err(Error::other("it panicked"))) {
+        tracing::error!("{what} `{name}` failed to start: {error}");
     }
 }
 
@@ -61,7 +75,7 @@ pub(super) fn init_records(db: &Database, records: &[RecordId]) -> Vec<RecordId>
             rec.this.body.derive_settings(rec);
             rec.this.body.init_record(rec);
             restore(Record(*rec), Pass::AfterInit);
-            rescan(rec, || ());
+            rec.rescan();
             initial.extend((pini(rec) != Pini::NO).then_some(id));
         });
     }
@@ -83,11 +97,13 @@ pub(super) fn run(db: &Database) {
     }
     let initial = db.loading.lock().initial.take();
     let (is_first, initial) = (initial.is_some(), initial.unwrap_or_else(|| db.records()));
+    db.announce(&[AtIocRun]);
     process_initial(db, &initial, Pini::RUN);
     db.scans.is_running.store(true, Ordering::Relaxed);
     if is_first {
         db.scans.start(Arc::new(db.clone()));
     }
+    db.announce(if is_first { &[AfterDatabaseRunning, AfterInterruptAccept] } else { &[AfterDatabaseRunning] });
     process_initial(db, &initial, Pini::RUNNING);
 }
 
@@ -95,6 +111,23 @@ pub(super) fn pause(db: &Database) {
     if db.is_running() {
         process_initial(db, &db.records(), Pini::PAUSE);
         db.scans.is_running.store(false, Ordering::Relaxed);
+        db.announce(&[AfterDatabasePaused]);
         process_initial(db, &db.records(), Pini::PAUSED);
     }
+}
+
+pub(super) fn shut_down(db: &Database) {
+    /// A record that stays locked for this long is left as it is.
+    const PATIENCE: Duration = Duration::from_millis(20);
+    if !db.is_initialised() {
+        return;
+    }
+    db.announce(&[AtShutdown]);
+    db.scans.is_running.store(false, Ordering::Relaxed);
+    db.records()
+        .into_iter()
+        .filter_map(|id| db.try_lock(id, PATIENCE))
+        .for_each(|guard| _ = guard.rec(device::release));
+    db.stop();
+    db.announce(&[AfterCloseLinks, AfterStopScan, AfterStopCallback, AfterStopLinks, AfterShutdown]);
 }

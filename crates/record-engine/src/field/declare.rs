@@ -5,7 +5,7 @@ use std::cell::OnceCell;
 use std::ops::{Deref, Index};
 
 use super::flag::{self, Flags};
-use super::{Field, FieldDef};
+use super::{Field, FieldDef, Image};
 
 /// Labels for a bank of up to 21 entries.
 pub const LETTERS: &str = "A B C D E F G H I J K L M N O P Q R S T U";
@@ -61,6 +61,14 @@ macro_rules! fields {
                 None
             }
 
+            #[inline]
+            fn show_all(&self, places: &[u16], image: &mut $crate::field::Image) {
+                let Some(rest) = places.get(..Self::width()) else { return };
+                $(let (own, rest) = rest.split_at(<$type as $crate::field::Fields>::width());
+                self.$field.show_all(own, image);)*
+                _ = rest;
+            }
+
             fn each_link(&self, visit: &mut dyn FnMut(&dyn $crate::field::Field)) {
                 $(self.$field.each_link(visit);)*
             }
@@ -99,6 +107,8 @@ pub trait Fields: 'static {
     fn field(&self, _index: usize) -> Option<&dyn Field> {
         None
     }
+    /// Brings an image up to date. Parts that are not in use still have their initial values, and are passed over.
+    fn show_all(&self, _places: &[u16], _image: &mut Image) {}
     /// Visits the links that are set.
     fn each_link(&self, _visit: &mut dyn FnMut(&dyn Field)) {}
     /// The part of this type, if there is one and it is in use.
@@ -115,11 +125,17 @@ impl<F: Field> Fields for F {
     fn describe(&self, Declaration { name, label, flags, doc }: Declaration<'_>, table: &mut Vec<FieldDef>) {
         let name = name.replace('*', label).to_uppercase();
         let flags = if name == "VAL" { flags | flag::VALUE } else { flags };
-        table.push(FieldDef { name, doc: doc.trim(), index: table.len() as u16, flags, class: self.class() });
+        let (index, class, initial) = (table.len() as u16, self.class(), self.load());
+        table.push(FieldDef { name, doc: doc.trim(), index, flags, class, initial });
     }
 
     fn field(&self, _: usize) -> Option<&dyn Field> {
         Some(self)
+    }
+
+    #[inline(always)]
+    fn show_all(&self, places: &[u16], image: &mut Image) {
+        self.show(places[0].into(), image);
     }
 
     fn each_link(&self, visit: &mut dyn FnMut(&dyn Field)) {
@@ -157,6 +173,10 @@ impl<T: Fields + Default> Fields for Lazy<T> {
 
     fn field(&self, index: usize) -> Option<&dyn Field> {
         (**self).field(index)
+    }
+
+    fn show_all(&self, places: &[u16], image: &mut Image) {
+        self.used().inspect(|part| part.show_all(places, image));
     }
 
     fn each_link(&self, visit: &mut dyn FnMut(&dyn Field)) {
@@ -223,6 +243,10 @@ impl<T: Fields + Default, const N: usize, const NEAR: usize> Fields for Bank<T, 
 
     fn field(&self, index: usize) -> Option<&dyn Field> {
         self.get(index / T::width())?.field(index % T::width())
+    }
+
+    fn show_all(&self, places: &[u16], image: &mut Image) {
+        self.used().enumerate().for_each(|(nth, entry)| entry.show_all(&places[nth * T::width()..], image));
     }
 
     fn each_link(&self, visit: &mut dyn FnMut(&dyn Field)) {

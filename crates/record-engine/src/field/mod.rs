@@ -1,6 +1,7 @@
 //! Fields: how they are declared, stored, and reached by index.
 
 mod declare;
+mod image;
 mod menus;
 mod storage;
 
@@ -9,6 +10,7 @@ use std::any::Any;
 pub use db_value::{ConvertError, Keep, Value, Want};
 use db_value::{Range, Type};
 pub use declare::{Bank, Declaration, Fields, HEX, LETTERS, Lazy};
+pub use image::{Change, Image};
 pub use menus::*;
 pub use storage::{ArrayField, LongText, Private, Scalar, State, Text, peek};
 
@@ -34,6 +36,17 @@ pub trait Field: Any {
     #[doc(hidden)]
     fn lend(&self, want: Want, keep: Keep) -> Option<Result<(), ConvertError>> {
         want.offer(&self.load(), keep)
+    }
+
+    /// Brings its place in an image up to date.
+    #[doc(hidden)]
+    fn show(&self, place: usize, image: &mut Image) {
+        match self.class() {
+            Class::Number(_) | Class::Menu(_) | Class::State => db_value::with_number!(self.class().kind(),
+                T => image.number(place, self.load().to::<T>().unwrap_or_default()), String => ()),
+            Class::Link => {}
+            _ => image.value(place, &self.load()),
+        }
     }
 
     #[doc(hidden)]
@@ -76,9 +89,10 @@ pub enum Choices {
 
 impl Class {
     /// How a string is declared whose size is set at start-up.
-    pub(crate) const LONG_TEXT: Self = Self::Text(u16::MAX as u32);
+    pub const LONG_TEXT: Self = Self::Text(u16::MAX as u32);
 
-    pub(crate) fn kind(self) -> Type {
+    /// The type of the value, or of its elements.
+    pub fn kind(self) -> Type {
         match self {
             Self::Number(kind) | Self::Array(kind, _) => kind,
             Self::Text(_) | Self::Link => Type::String,
@@ -148,7 +162,7 @@ pub mod flag {
     /// A put processes the record, whatever its SCAN.
     pub(crate) const PROC: Flags = 1 << 18;
     /// A string that belongs to the record type, such as RTYP.
-    pub(crate) const ATTRIBUTE: Flags = 1 << 19;
+    pub const ATTRIBUTE: Flags = 1 << 19;
     /// A state's number may be followed by more text.
     pub const LAX: Flags = 1 << 20;
     /// A put is posted to every channel but the one that made it.
@@ -160,11 +174,14 @@ pub mod flag {
 pub struct FieldDef {
     /// The name, in capitals.
     pub name: String,
-    pub(crate) doc: &'static str,
+    /// The description, which a series such as INPA to INPU shares.
+    pub doc: &'static str,
     pub(crate) index: u16,
     pub(crate) flags: flag::Flags,
     /// As declared: the size of an array or a long string is known only to the field itself.
     pub class: Class,
+    /// The value in a new record.
+    pub initial: Value,
 }
 
 impl FieldDef {

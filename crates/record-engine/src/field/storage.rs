@@ -5,7 +5,7 @@ use std::ops::Deref;
 
 use db_value::{Array, ConvertError, DEFAULT_PRECISION, Number, Str, Type, Value};
 
-use super::{Class, Declaration, Field, FieldDef, Fields, Keep, Want};
+use super::{Class, Declaration, Field, FieldDef, Fields, Image, Keep, Want};
 
 /// A number or a menu choice: what a field can keep in a plain [`Cell`].
 #[doc(hidden)]
@@ -39,6 +39,11 @@ impl<T: Scalar> Field for Cell<T> {
     fn store(&self, value: &Value) -> Result<(), ConvertError> {
         T::from_value(value).map(|value| self.set(value))
     }
+
+    #[inline(always)]
+    fn show(&self, place: usize, image: &mut Image) {
+        image.number(place, self.get());
+    }
 }
 
 /// The index of one of a record's own states, as in the VAL of a bi.
@@ -64,6 +69,10 @@ impl Field for State {
 
     fn store(&self, value: &Value) -> Result<(), ConvertError> {
         self.0.store(value)
+    }
+
+    fn show(&self, place: usize, image: &mut Image) {
+        self.0.show(place, image);
     }
 }
 
@@ -140,6 +149,15 @@ impl<const SIZE: u32> Field for Text<SIZE> {
 
     fn lend(&self, want: Want, keep: Keep) -> Option<Result<(), ConvertError>> {
         lend_text(&self.0, want, keep)
+    }
+
+    #[inline(always)]
+    fn show(&self, place: usize, image: &mut Image) {
+        image.other(
+            place,
+            |seen| matches!(seen, Value::String(seen) if peek(&self.0, |text| text == seen)),
+            || self.load(),
+        );
     }
 }
 
@@ -293,6 +311,17 @@ impl Field for ArrayField {
             self.elements.set(self.elements.take().or(Some(array)));
         }
         kept
+    }
+
+    /// The image shares the elements, so any change makes new ones.
+    fn show(&self, place: usize, image: &mut Image) {
+        let is_current = |seen: &Value| {
+            peek(&self.elements, |own| own.as_ref().zip(seen.as_array()).is_some_and(|(own, seen)| own.is(seen)))
+        };
+        image.other(place, is_current, || {
+            self.set(self.get());
+            self.load()
+        });
     }
 }
 

@@ -81,6 +81,9 @@ fields! {
         device: Private<Cell<u16>>,
         is_raw: Private<Cell<bool>>,
         is_soft: Private<Cell<bool>>,
+        /// What device support has said with `Record::convert` in its last call.
+        converts: Private<Cell<Option<bool>>>,
+        link_changes: Private<Cell<u16>>,
         /// Device support failed to start, which is why PACT is set.
         is_broken: Private<Cell<bool>>,
         /// Device support or a routine has promised to complete later.

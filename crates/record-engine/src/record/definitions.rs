@@ -9,7 +9,7 @@ use db_value::{Properties, Str};
 use foldhash::HashMap;
 use parking_lot::{Mutex, RwLock};
 
-use super::{Addressing, Device, DeviceSupport, Error, Record, RecordSupport, RecordType, Status};
+use super::{Addressing, Device, DeviceSupport, DriverSupport, Error, Record, RecordSupport, RecordType, Status};
 use crate::field::{Choices, Linr, Scan, flag};
 
 /// What INAM and SNAM name.
@@ -27,6 +27,7 @@ pub struct Definitions {
     pub(crate) scan_menu: OnceLock<Vec<Str>>,
     pub(crate) convert_menu: OnceLock<Vec<Str>>,
     pub(crate) devices: boxcar::Vec<Device>,
+    pub(crate) drivers: RwLock<Vec<(Str, Arc<dyn DriverSupport>)>>,
     pub(crate) routines: RwLock<HashMap<Str, Routine>>,
     pub(crate) environment: OnceLock<Environment>,
     pub(crate) states: Mutex<HashMap<Str, Arc<AtomicBool>>>,

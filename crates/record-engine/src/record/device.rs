@@ -1,84 +1,13 @@
-//! Device support: what stands between a record and its hardware, or its soft link.
+//! How a record uses its device support, or its soft link.
 
 use std::sync::Arc;
 
 use db_value::{Str, Type, Value};
 
 use super::handle::{deferrable, guard};
-use super::{Error, IoScan, Link, Processed, Rec, Record, Status, Target, rescan};
+use super::{Addressing, Bus, DeviceSupport, Error, HardwareAddress, IoScan, Link, Processed, Rec, Record, Status};
+use super::{Target, rescan};
 use crate::field::{Alarm, FieldDef, Keep, Scan, Severity, Want, flag};
-
-/// Connects records to hardware. One value serves every record that names it in DTYP.
-///
-/// Each method runs with the record's lock set held. One that blocks holds up that set; to let it go, call
-/// [`Record::defer`] and return. An error or a panic puts the record into alarm.
-#[expect(unused_variables, reason = "the defaults do nothing")]
-pub trait DeviceSupport: Send + Sync {
-    /// What `dbior` prints.
-    fn report(&self, level: u32) -> String {
-        String::new()
-    }
-
-    /// Runs once before any record is initialised, and once `after` they all are.
-    fn init(&self, after: bool) -> Result<(), Error> {
-        Ok(())
-    }
-
-    /// Sets a record up, and may give it a first value. It runs again if a put changes the address.
-    ///
-    /// After an error the record stays active, and so never processes.
-    fn init_record(&self, record: &Record, request: &Request) -> Result<Option<Value>, Error> {
-        Ok(None)
-    }
-
-    /// The source that processes a record whose SCAN is I/O Intr.
-    fn get_ioint_info(&self, record: &Record) -> Option<IoScan> {
-        None
-    }
-
-    /// Gives an input record its new value, or `None` to leave it as it is.
-    fn read(&self, record: &Record, request: &Request) -> Result<Option<Value>, Error> {
-        Ok(None)
-    }
-
-    /// Takes an output record's value.
-    fn write(&self, record: &Record, request: &Request, value: Value) -> Result<(), Error> {
-        Ok(())
-    }
-
-    /// Whether the values are raw ones, which the record converts from or to RVAL.
-    fn is_raw(&self) -> bool {
-        false
-    }
-
-    /// What its records may hold in INP or OUT.
-    fn addressing(&self) -> Addressing {
-        Addressing::Any
-    }
-
-    /// If it says no, its methods are called at less cost, and must never wait.
-    fn may_block(&self) -> bool {
-        true
-    }
-}
-
-/// Which kind of link a device support wants in INP or OUT.
-#[derive(Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub enum Addressing {
-    /// A constant, or a link to a field.
-    Soft,
-    /// As `Soft`, but an input link is for [`Link::process_notify`].
-    Notify,
-    /// An address that starts with `@`.
-    Hardware,
-    /// As `Hardware`, but a put cannot change it.
-    Fixed,
-    /// Anything.
-    Any,
-    #[doc(hidden)]
-    Simulated,
-}
 
 pub(crate) struct Device {
     pub(super) type_index: u8,
@@ -105,6 +34,11 @@ impl Request<'_> {
         text.strip_prefix(b"@").map_or_else(|| text.clone(), Str::new)
     }
 
+    /// INP or OUT, if it is a hardware address.
+    pub fn hardware(&self) -> Option<HardwareAddress> {
+        HardwareAddress::parse(&self.link.text())
+    }
+
     /// The type that the record holds. A value of another type is converted.
     pub fn kind(&self) -> Type {
         self.want.kind()
@@ -122,22 +56,26 @@ impl Request<'_> {
 
     /// For a record type: starts its device support, and returns the first value if that has one.
     pub fn init(&self, rec: &Rec) -> Option<Value> {
-        let is_hardware =
-            matches!(in_use(rec).map(|device| device.addressing), Some(Addressing::Hardware | Addressing::Fixed));
-        if is_hardware && self.link.text().is_empty() {
-            rec.this.kind().flagged(flag::DEVICE).map(|def| self.link.set(def, Target::Address("@".into())));
-        }
+        self.complete_address(rec);
         let first = match in_use(rec) {
             Some(Device { support: None, .. }) => Ok(self.constant()),
             _ => call(rec, |support, record| support.init_record(record, self)),
         };
-        rec.core().deferred.set(false);
-        first.unwrap_or_else(|error| {
-            rec.complain(format!("device support failed to start, so the record will not process: {error}"));
-            rec.pact.set(1);
-            rec.core().is_broken.set(true);
-            None
-        })
+        started(rec, first).ok()?
+    }
+
+    /// Gives an address its usual form, and a record that has none the empty one.
+    fn complete_address(&self, rec: &Rec) {
+        let bus = match in_use(rec).map(|device| device.addressing) {
+            Some(Addressing::Hardware | Addressing::Fixed) => Bus::Inst,
+            Some(Addressing::Bus(bus)) => bus,
+            _ => return,
+        };
+        let text = self.hardware().unwrap_or_else(|| bus.zero()).text();
+        if let Some(def) = rec.this.kind().flagged(flag::DEVICE).filter(|_| text != self.link.text()) {
+            _ = self.link.set(def, Target::Address(text));
+        }
+        rec.note_link_change();
     }
 
     /// For a record type: has its device support read. A failure raises an alarm.
@@ -174,11 +112,11 @@ impl Request<'_> {
     }
 }
 
-fn named<'a>(rec: &Rec<'a>) -> Option<(usize, &'a Device)> {
+pub(crate) fn named<'a>(rec: &Rec<'a>) -> Option<(usize, &'a Device)> {
     rec.definitions().devices_of(*rec.core().type_index).nth(rec.dtyp.get().0.into())
 }
 
-fn in_use<'a>(rec: &Rec<'a>) -> Option<&'a Device> {
+pub(crate) fn in_use<'a>(rec: &Rec<'a>) -> Option<&'a Device> {
     rec.definitions().devices.get(rec.core().device.get().into())
 }
 
@@ -186,6 +124,7 @@ fn in_use<'a>(rec: &Rec<'a>) -> Option<&'a Device> {
 pub(crate) fn choose(rec: &Rec) {
     let named = named(rec);
     rec.core().device.set(named.map_or(u16::MAX, |(index, _)| index as u16));
+    rec.core().converts.set(None);
     rec.core().is_raw.set(named.is_some_and(|(_, device)| device.is_raw));
     rec.core().is_soft.set(named.is_some_and(|(_, device)| device.support.is_none()));
 }
@@ -205,6 +144,11 @@ pub(crate) fn check_address(rec: &Rec, def: &FieldDef, target: &Target) -> Statu
         (Soft | Notify, Target::Address(_)) => Err(Error::other("a hardware address needs a DTYP that takes one")),
         (Hardware | Fixed, Target::Address(text)) if text.starts_with(b"@") => Ok(()),
         (Hardware | Fixed, _) => Err(Error::other("this DTYP takes an address that starts with `@`")),
+        (Bus(bus), Target::Address(text)) if HardwareAddress::parse(text).is_some_and(|at| at.bus == bus) => Ok(()),
+        (Bus(_), Target::Constant(text)) if text.is_empty() => Ok(()),
+        (Bus(bus), _) => {
+            Err(Error::other(format!("this DTYP takes a {} address, as in `{}`", bus.name(), bus.zero().text())))
+        }
         _ => Ok(()),
     }
 }
@@ -212,19 +156,80 @@ pub(crate) fn check_address(rec: &Rec, def: &FieldDef, target: &Target) -> Statu
 fn call<T>(rec: &Rec, code: impl FnOnce(&dyn DeviceSupport, &Record) -> Result<T, Error>) -> Result<T, Error> {
     let support =
         in_use(rec).and_then(|device| device.support.as_deref()).ok_or_else(|| Error::other("no device support"))?;
+    rec.core().converts.set(None);
     if support.may_block() { guard(rec, |record| code(support, record)) } else { code(support, &Record(*rec)) }
 }
 
-/// Follows a new address, and with it DTYP.
-pub(crate) fn restart(rec: &Rec, link: &Link) {
-    if rec.core().is_broken.take() {
-        rec.pact.set(0);
+/// A record whose device support has failed to start stays active, and so does not process.
+fn started<T>(rec: &Rec, outcome: Result<T, Error>) -> Result<T, Error> {
+    rec.core().deferred.set(false);
+    outcome.inspect_err(|error| {
+        rec.complain(format!("device support failed to start, so the record will not process: {error}"));
+        rec.pact.set(1);
+        rec.core().is_broken.set(true);
+    })
+}
+
+/// Tells device support, if the record has any that has started.
+fn tell(rec: &Rec, code: impl FnOnce(&dyn DeviceSupport, &Record) -> Status) -> Status {
+    let has_support = in_use(rec).is_some_and(|device| device.support.is_some()) && !rec.core().is_broken.get();
+    if has_support { call(rec, code) } else { Ok(()) }
+}
+
+impl Device {
+    /// Whether it takes records only at start-up.
+    pub(crate) fn is_rigid(&self) -> bool {
+        self.support.as_ref().is_some_and(|support| !support.is_extended())
     }
-    let restart = || {
-        choose(rec);
-        Request { link, want: rec.this.field(rec.this.kind().value_field()).cell.want() }.init(rec);
+
+    /// Whether it reads a record's address only at start-up.
+    pub(crate) fn has_rigid_addresses(&self) -> bool {
+        self.is_rigid() && self.addressing != Addressing::Soft
+    }
+}
+
+/// Takes a running record from its device support, has `set` change its address, and gives it to the one that DTYP names.
+pub(crate) fn readdress(rec: &Rec, link: &Link, is_put: bool, set: impl FnOnce() -> Status) -> Status {
+    let (old, new) = (in_use(rec), named(rec).map(|(_, device)| device));
+    let is_fixed = is_put && new.is_some_and(|device| device.addressing == Addressing::Fixed);
+    if is_fixed || old.into_iter().chain(new).any(Device::has_rigid_addresses) {
+        return Err(Error::other("this device support cannot change its address"));
+    }
+    let swap = || {
+        tell(rec, |support, record| support.del_record(record))?;
+        let set = set().inspect(|()| choose(rec));
+        if rec.core().is_broken.take() {
+            rec.pact.set(0);
+        }
+        let request = Request { link, want: rec.this.field(rec.this.kind().value_field()).cell.want() };
+        request.complete_address(rec);
+        match started(rec, tell(rec, |support, record| support.add_record(record, &request))) {
+            Err(refusal @ Error::Status(_)) => Err(refusal),
+            _ => set,
+        }
     };
-    if rec.scan.get() == Scan::IO_INTR { rescan(rec, restart) } else { restart() }
+    if rec.scan.get() == Scan::IO_INTR { rescan(rec, swap) } else { swap() }
+}
+
+/// Takes a record that is about to be removed from its device support, for good.
+pub(crate) fn release(rec: &Rec) {
+    if in_use(rec).is_some_and(|device| device.support.is_some()) {
+        rescan(rec, || rec.scan.set(Scan::PASSIVE));
+        tell(rec, |support, record| support.del_record(record)).unwrap_or_else(|error| rec.complain(error));
+        rec.core().device.set(u16::MAX);
+        rec.pact.set(1);
+    }
+}
+
+pub(crate) fn special_linconv(rec: &Rec, after: bool) -> Status {
+    tell(rec, |support, record| support.special_linconv(record, after))
+}
+
+pub(super) fn leave_interrupts(rec: &Rec) {
+    _ = tell(rec, |support, record| {
+        support.leave_ioint(record);
+        Ok(())
+    });
 }
 
 pub(super) fn interrupt_source(rec: &Rec) -> Option<IoScan> {
@@ -237,7 +242,7 @@ pub(super) fn interrupt_source(rec: &Rec) -> Option<IoScan> {
 
 #[cold]
 fn blame(rec: &Rec, status: Alarm, error: &Error) {
-    if rec.nsev.get() < Severity::INVALID {
+    if rec.nsev.get() < Severity::INVALID && !matches!(error, Error::Status(_)) {
         rec.raise_with(status, Severity::INVALID, error.to_string().as_str());
     }
 }

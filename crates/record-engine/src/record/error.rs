@@ -24,6 +24,9 @@ pub enum Error {
     /// The value does not suit the field.
     #[error(transparent)]
     Convert(#[from] ConvertError),
+    /// Device support has returned this status. As in Base, that raises no alarm: device support raises its own.
+    #[error("device support returned {0}")]
+    Status(i64),
     /// Anything else, in words.
     #[error("{0}")]
     Other(Str),

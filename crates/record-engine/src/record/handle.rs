@@ -7,7 +7,7 @@ use std::sync::Arc;
 use db_value::{Events, Number, Str, Timestamp, Type, Value};
 
 use super::convert::{self, choices};
-use super::{Error, Link, Pause, Queue, Rec, RecordId, Route, Scanner, Target, device};
+use super::{Error, HardwareAddress, Link, Pause, Queue, Rec, RecordId, Route, Scanner, Target, device};
 use crate::field::{Alarm, Class, FieldRef, Severity, flag};
 
 /// When saved settings are put back.
@@ -165,6 +165,12 @@ impl<'a> Record<'a> {
         self.0.core().deferred.set(true);
     }
 
+    /// For device support that has itself set RVAL, or else VAL and UDF: says whether the record is to convert RVAL.
+    /// C returns 0 or 2 for this. It counts in `read`, and in the `init_record` of an output.
+    pub fn convert(&self, converts: bool) {
+        self.0.core().converts.set(Some(converts));
+    }
+
     /// Processes the record, or resumes it if it is active.
     pub fn process(&self) -> Result<(), Error> {
         if self.0.is_active() { self.0.resume() } else { self.0.process() }
@@ -200,7 +206,7 @@ impl<'a> Record<'a> {
         let link = self.0.this.link(def)?;
         let kind = match link.target().as_deref() {
             None | Some(Target::Constant(_)) => "CONSTANT",
-            Some(Target::Address(_)) => "INST_IO",
+            Some(Target::Address(text)) => HardwareAddress::parse(text).map_or("INST_IO", |address| address.bus.name()),
             Some(Target::Json(..)) => "JSON_LINK",
             Some(Target::Pv(pv)) => match pv.route {
                 Route::Unresolved => "PV_LINK",

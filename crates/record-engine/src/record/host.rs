@@ -11,7 +11,7 @@ use parking_lot::{Mutex, RwLock};
 
 use super::lock_set::LockSets;
 use super::{Definitions, Error, IoScan, Rec, RecordGuard, RecordId, ScanList};
-use crate::field::Priority;
+use crate::field::{Choices, Priority};
 
 /// A database, as its records see it.
 pub(crate) trait Host: Any + Send + Sync {
@@ -50,6 +50,11 @@ impl Runtime {
     pub(crate) fn new(definitions: Arc<Definitions>, scanner: Arc<dyn Scanner>) -> Self {
         let (sets, break_tables, watchers) = Default::default();
         Self { sets, definitions, scanner, break_tables, watchers }
+    }
+
+    pub(crate) fn break_table(&self, linr: u16) -> Option<Arc<BreakTable>> {
+        let name = self.definitions.choices(Choices::Convert, 0).nth(linr.into())?;
+        self.break_tables.read().get(name).cloned()
     }
 
     /// Says that access rights may have changed, or that records have gone.

@@ -32,6 +32,13 @@ pub struct RecordId {
     generation: u32,
 }
 
+impl RecordId {
+    /// A small number that no other record of the database has at the same time.
+    pub fn number(self) -> usize {
+        self.index as usize
+    }
+}
+
 type Members = SmallVec<[Box<Instance>; 1]>;
 type Held<'a> = ReentrantMutexGuard<'a, RefCell<Members>>;
 

@@ -85,6 +85,11 @@ impl View<'_> {
         (self.rec.ackt.get().0, self.rec.acks.get().0)
     }
 
+    /// AMSG and UTAG.
+    pub fn message_and_tag(&self) -> (Str, u64) {
+        self.rec.core().extra.used().map(|extra| (extra.amsg.get(), extra.utag.get())).unwrap_or_default()
+    }
+
     /// The name of the record's type.
     pub fn record_type(&self) -> &'static str {
         self.rec.this.kind().name

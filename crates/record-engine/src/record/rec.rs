@@ -11,8 +11,8 @@ use super::common::Extra;
 use super::lock_set::LockSet;
 use super::notify::{self, Cause};
 use super::{Common, Core, Definitions, Error, Host, Instance, Link, Pause, Queue, RecordId, RecordSupport, Status};
-use super::{Timer, monitor, process};
-use crate::field::{self, Alarm, Class, Field, Priority, Scalar, Scan, Severity, Want, YesNo};
+use super::{Record, Timer, device, monitor, process, rescan};
+use crate::field::{self, Alarm, Class, Field, FieldDef, Fields, Image, Priority, Scalar, Scan, Severity, Want, YesNo};
 
 /// The value of TSE that leaves the time stamp to device support.
 const DEVICE_TIME: i16 = -2;
@@ -62,6 +62,37 @@ impl<'a> Rec<'a> {
     /// The fields of the record's own type, for a delayed job.
     pub fn body<Body: RecordSupport>(&self) -> &Body {
         (&self.this.body as &dyn Any).downcast_ref().expect("a record keeps its type")
+    }
+
+    /// The record with its fields by name.
+    pub fn record(&self) -> Record<'a> {
+        Record(*self)
+    }
+
+    /// The fields of its type: the common ones, then VAL, then the rest.
+    pub fn fields(&self) -> &'static [FieldDef] {
+        &self.this.kind().fields
+    }
+
+    /// The storage of one of those fields.
+    pub fn field(&self, index: usize) -> Option<&'a dyn Field> {
+        self.fields().get(index).map(|def| self.this.field(def).cell)
+    }
+
+    /// Brings an image of the record up to date. `places` has an entry for each of its fields.
+    pub fn show(&self, places: &[u16], image: &mut Image) {
+        let (common, own) = places.split_at(Core::width());
+        self.this.core.show_all(common, image);
+        self.this.body.show_all(own, image);
+    }
+
+    /// A count that changes whenever one of its links is given a target.
+    pub fn link_changes(&self) -> u16 {
+        self.core().link_changes.get()
+    }
+
+    pub(crate) fn note_link_change(&self) {
+        self.core().link_changes.update(|count| count.wrapping_add(1));
     }
 
     /// Another record of this lock set. `hint` remembers its slot from one call to the next.
@@ -229,6 +260,28 @@ impl<'a> Rec<'a> {
     /// Whether its device support deals in raw values.
     pub fn is_raw(&self) -> bool {
         self.core().is_raw.get()
+    }
+
+    /// Whether it has no device support but its link.
+    pub fn is_soft(&self) -> bool {
+        self.core().is_soft.get()
+    }
+
+    /// Whether device support has said, in its last call, that RVAL is to be converted or that it is not.
+    pub fn device_converts(&self) -> Option<bool> {
+        self.core().converts.get()
+    }
+
+    /// Takes the record off its scan list, whatever SCAN says.
+    pub fn leave_scan_list(&self) {
+        if self.core().scan_list.take().is_some() && self.scan.get() == Scan::IO_INTR {
+            device::leave_interrupts(self);
+        }
+    }
+
+    /// Puts the record on the scan list that its fields name.
+    pub fn rescan(&self) {
+        rescan(self, || ());
     }
 
     /// Processes the record, unless it is active or disabled.

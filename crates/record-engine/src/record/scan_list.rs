@@ -21,6 +21,7 @@ pub(crate) struct ScanList {
     entries: Mutex<Entries>,
     is_in_use: AtomicBool,
     requests: Requests,
+    on_complete: OnceLock<Box<dyn Fn() + Send + Sync>>,
 }
 
 #[derive(Default)]
@@ -62,6 +63,7 @@ impl ScanList {
 
     pub(crate) fn pass(&self, db: &dyn Host) {
         db.sets.visit(db, &self.records(), |rec| _ = (!rec.is_passive()).then(|| rec.process()));
+        self.on_complete.get().inspect(|complete| wake_ups::blocking(complete));
     }
 
     fn queue_pass(self: Arc<Self>, scanner: &(dyn Scanner + 'static), queue: Queue) {
@@ -88,13 +90,37 @@ pub(crate) struct Trigger {
 impl IoScan {
     /// Has the records that wait for this source processed. It never blocks, and can be called from any thread.
     pub fn request(&self) {
-        for (list, priority) in self.0.lists.iter().zip(0..).filter(|(list, _)| list.is_in_use.load(Ordering::Relaxed))
-        {
-            let scanner = self.0.scanner.get().and_then(Weak::upgrade);
-            if let Some(scanner) = scanner.filter(|scanner| scanner.is_running() && list.requests.add(BACKLOG)) {
-                list.clone().queue_pass(&*scanner, Queue::Callback(Priority(priority)));
+        self.try_request();
+    }
+
+    /// As [`IoScan::request`]. Says for each priority, from the lowest, whether one more scan will come of it.
+    pub fn try_request(&self) -> [bool; 3] {
+        std::array::from_fn(|priority| {
+            let list = &self.0.lists[priority];
+            let scanner = || self.0.scanner.get()?.upgrade().filter(|scanner| scanner.is_running());
+            let Some(scanner) = list.is_in_use.load(Ordering::Relaxed).then(scanner).flatten() else { return false };
+            let earlier = list.requests.add(BACKLOG);
+            if earlier == 0 {
+                list.clone().queue_pass(&*scanner, Queue::Callback(Priority(priority as u16)));
             }
+            earlier < BACKLOG
+        })
+    }
+
+    /// Has `complete` called after each scan, with its priority and no record locked. Only the first call counts.
+    pub fn on_complete(&self, complete: impl Fn(Priority) + Clone + Send + Sync + 'static) {
+        for (list, priority) in self.0.lists.iter().zip(0..) {
+            let complete = complete.clone();
+            _ = list.on_complete.set(Box::new(move || complete(Priority(priority))));
         }
+    }
+
+    /// Processes the records of one priority on this thread, and returns whether there were any.
+    pub(crate) fn scan_now(&self, db: &dyn Host, priority: Priority) -> bool {
+        let list = self.0.lists.get(usize::from(priority.0));
+        list.filter(|list| db.scanner.is_running() && list.is_in_use.load(Ordering::Relaxed))
+            .map(|list| list.pass(db))
+            .is_some()
     }
 
     fn list_for(&self, rec: &Rec) -> Option<Arc<ScanList>> {
@@ -113,7 +139,7 @@ pub fn event_name(text: &[u8]) -> Option<Str> {
 
 /// Takes a record off its scan list while `change` runs, and then puts it on the one that its fields name.
 pub(crate) fn rescan<R>(rec: &Rec, change: impl FnOnce() -> R) -> R {
-    rec.core().scan_list.set(None);
+    rec.leave_scan_list();
     let (result, scanner) = (change(), &rec.db().scanner);
     let list = match rec.scan.get() {
         Scan::PASSIVE => None,
@@ -133,9 +159,9 @@ pub(crate) fn rescan<R>(rec: &Rec, change: impl FnOnce() -> R) -> R {
 pub(crate) struct Requests(AtomicU32);
 
 impl Requests {
-    /// Adds a request unless there are `most` already. Returns whether the job needs to be queued.
-    pub(crate) fn add(&self, most: u32) -> bool {
-        self.0.fetch_update(Ordering::AcqRel, Ordering::Acquire, |count| Some(most.min(count + 1))) == Ok(0)
+    /// Adds a request unless there are `most` already. Returns how many there were: with none, the job needs to be queued.
+    pub(crate) fn add(&self, most: u32) -> u32 {
+        self.0.fetch_update(Ordering::AcqRel, Ordering::Acquire, |count| Some(most.min(count + 1))).unwrap_or(most)
     }
 
     /// Counts one run as done. Returns whether the job needs to be queued again.

@@ -66,7 +66,7 @@ impl RecordSupport for Ai {
         let got = self.io.read(rec, &new, Some(&self.rval), Some(&self.sval))?;
         self.io.stamp_input(rec);
         match got {
-            Ok(Got::Raw) => self.convert(rec),
+            Ok(Got::Raw | Got::Convert) => self.convert(rec),
             Ok(Got::Value) if self.io.is_simulated() || !self.has_read.replace(true) => self.val.set(new.get()),
             Ok(Got::Value) => self.val.set(self.smooth(self.val.get(), new.get())),
             Err(_) if !self.io.is_simulated() => self.has_read.set(false),
@@ -84,9 +84,13 @@ impl RecordSupport for Ai {
         Ok(got.map(|_| ()))
     }
 
-    fn special(&self, _: &Rec, _: FieldRef) -> Status {
+    fn before_put(&self, rec: &Rec, field: FieldRef) -> Status {
+        self.conversion.special(rec, field, false)
+    }
+
+    fn special(&self, rec: &Rec, field: FieldRef) -> Status {
         self.init.set(1);
-        Ok(())
+        self.conversion.special(rec, field, true)
     }
 
     fn scale(&self) -> Option<Scale<'_>> {

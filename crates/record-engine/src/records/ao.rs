@@ -115,9 +115,13 @@ impl RecordSupport for Ao {
         Ok(status)
     }
 
-    fn special(&self, _: &Rec, _: FieldRef) -> Status {
+    fn before_put(&self, rec: &Rec, field: FieldRef) -> Status {
+        self.conversion.special(rec, field, false)
+    }
+
+    fn special(&self, rec: &Rec, field: FieldRef) -> Status {
         self.init.set(1);
-        Ok(())
+        self.conversion.special(rec, field, true)
     }
 
     fn scale(&self) -> Option<Scale<'_>> {

@@ -61,13 +61,16 @@ impl Waveform {
 
 impl RecordSupport for Waveform {
     fn init_record(&self, rec: &Rec) {
-        self.buffer.resize(0);
+        rec.is_soft().then(|| self.buffer.resize(0));
         self.io.init(rec, &self.buffer.val, None, None);
         self.buffer.count(rec);
     }
 
     /// In simulation, Base takes a constant SIOL for no elements, and one that fails for all of them.
     fn process(&self, rec: &Rec) -> Processed {
+        if rec.resuming.get() && self.busy.get() != 0 {
+            return Err(Pause::Pending);
+        }
         let (val, capacity) = (&self.buffer.val, self.buffer.val.capacity() as usize);
         read(rec, &self.buffer, &self.io, |got| match got {
             Ok(Got::Nothing) if self.io.is_simulated() => val.zero(0),
@@ -111,7 +114,7 @@ fields! {
 
 impl RecordSupport for Aao {
     fn init_record(&self, rec: &Rec) {
-        self.buffer.resize(0);
+        rec.is_soft().then(|| self.buffer.resize(0));
         self.io.init(rec, &self.buffer.val, None, None);
         if self.desired.is_closed_loop() {
             self.desired.init(rec, &self.buffer.val);

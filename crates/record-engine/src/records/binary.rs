@@ -28,9 +28,11 @@ impl RecordSupport for Bi {
         if got == Ok(Got::Raw) {
             let mask = if self.io.is_simulated() { u16::MAX.into() } else { mask.get() };
             rval.set(if mask == 0 { rval.get() } else { rval.get() & mask });
+        }
+        if got.as_ref().is_ok_and(|got| got.is_raw()) {
             self.val.set((rval.get() != 0).into());
         }
-        let status = got.map(|_| rec.set_defined(true));
+        let status = got.map(|got| got.define(rec));
         if !rec.check_undefined() && self.val.get() <= 1 {
             self.states.check_alarms(rec, self.val.get());
         }

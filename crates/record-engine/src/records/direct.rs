@@ -67,10 +67,10 @@ impl RecordSupport for MbbiDirect {
             got.iter().for_each(|_| self.word.raw.rval.set(self.word.masked()));
             got = Ok(Got::Raw);
         }
-        if got == Ok(Got::Raw) {
+        if got.as_ref().is_ok_and(|got| got.is_raw()) {
             self.val.set(self.word.bits() as i32);
         }
-        let status = got.map(|_| rec.set_defined(true));
+        let status = got.map(|got| got.define(rec));
         if rec.udf.get() != 0 {
             rec.raise(Alarm::UDF, Severity::INVALID);
         }

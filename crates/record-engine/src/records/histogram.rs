@@ -125,9 +125,16 @@ impl RecordSupport for Histogram {
 
     fn process(&self, rec: &Rec) -> Processed {
         let got = self.io.read(rec, &self.sgnl, None, Some(&self.sval))?;
-        let status = if self.io.is_simulated() { got.map(|_| rec.set_defined(true)) } else { Ok(()) };
+        let counts = got != Ok(Got::NoConvert);
+        let status = match got {
+            _ if self.io.is_simulated() => got.map(|_| rec.set_defined(true)),
+            Err(failure @ Error::Status(_)) => Err(failure),
+            _ => Ok(()),
+        };
         self.io.stamp_input(rec);
-        status.iter().for_each(|()| self.count(rec));
+        if counts && status.is_ok() {
+            self.count(rec);
+        }
         let mut events = rec.reset_alarms();
         if self.mcnt.get() > self.mdel.get() {
             events |= Events::CHANGE;

@@ -35,9 +35,11 @@ impl RecordSupport for Mbbi {
         if got == Ok(Got::Raw) {
             let mask = if self.io.is_simulated() { u32::MAX } else { self.word.raw.mask.get() };
             self.word.raw.rval.set(signed.get() as u32 & mask);
+        }
+        if got.as_ref().is_ok_and(|got| got.is_raw()) {
             self.val.set(self.states.state_of(self.word.bits()));
         }
-        let status = got.map(|_| rec.set_defined(true));
+        let status = got.map(|got| got.define(rec));
         if !rec.check_undefined() {
             self.states.check_alarms(rec, self.val.get());
         }
@@ -88,7 +90,9 @@ impl RecordSupport for Mbbo {
 
     fn init_record(&self, rec: &Rec) {
         self.desired.init(rec, &self.val);
-        if self.io.init(rec, &self.val, Some(&self.word.raw.rval), None) == Got::Raw {
+        let got = self.io.init(rec, &self.val, Some(&self.word.raw.rval), None);
+        self.states.check_defined();
+        if got == Got::Raw {
             self.val.set(self.states.state_of(self.word.bits()));
         }
         self.convert(rec);

@@ -117,14 +117,14 @@ impl RecordSupport for Lsi {
     }
 
     fn init_record(&self, rec: &Rec) {
-        if self.io.init(rec, &self.text.string.val, None, None) == Got::Value {
+        if self.io.init(rec, &self.text.string.val, None, None) == Got::Value || self.text.string.len.get() > 0 {
             self.text.take_first_value(rec);
         }
     }
 
     fn process(&self, rec: &Rec) -> Processed {
         let got = self.io.read(rec, &self.text.string.val, None, None)?;
-        if got == Ok(Got::Value) {
+        if got == Ok(Got::Value) || self.text.string.len.get() > 0 {
             self.text.string.measure();
         }
         rec.define_if(got.is_ok() && self.io.is_simulated());
@@ -155,7 +155,9 @@ impl RecordSupport for Lso {
 
     fn init_record(&self, rec: &Rec) {
         let val = &self.text.string.val;
-        if self.desired.init(rec, val) | (self.io.init(rec, val, None, None) == Got::Value) {
+        if self.desired.init(rec, val) | (self.io.init(rec, val, None, None) == Got::Value)
+            || self.text.string.len.get() > 0
+        {
             self.text.take_first_value(rec);
         }
     }

@@ -77,14 +77,20 @@ impl RecordSupport for SubArray {
     }
 
     fn process(&self, rec: &Rec) -> Processed {
+        if rec.resuming.get() && self.busy.get() != 0 {
+            return Err(Pause::Pending);
+        }
         self.nelm.set(self.nelm.get().min(self.malm.get()));
         self.indx.set(self.indx.get().min(self.malm.get() - 1));
         let (request, mut taken) = (self.request(), None);
         let again = || self.take_part(rec, &request.constant().unwrap_or_else(|| self.val.load()));
         let read = request.read(rec, &mut |whole| Ok(_ = taken.insert(self.take_part(rec, whole))))?;
-        let status = read.and_then(|()| taken.unwrap_or_else(again));
+        // Device support that sets VAL takes the part itself.
+        let is_set = rec.device_converts().is_some();
+        let status = read.and_then(|()| if is_set { Ok(()) } else { taken.unwrap_or_else(again) });
         rec.stamp();
-        rec.set_defined(status.is_ok() && self.nord.get() > 0);
+        is_set.then(|| self.count(rec));
+        rec.set_defined(status.is_ok() && (is_set || self.nord.get() > 0));
         rec.check_undefined();
         // An undefined record shows no elements, though NORD still counts them.
         if rec.udf.get() != 0 {

@@ -42,7 +42,7 @@ pub struct PeriodReport {
 
 pub(crate) struct Period {
     name: Str,
-    length: Duration,
+    pub(crate) length: Duration,
     pub(super) list: Arc<ScanList>,
     times: Mutex<ScanTimes>,
 }

@@ -1,8 +1,7 @@
 //! Between the raw counts of a converter and engineering units.
 
 use super::*;
-use crate::field::Choices;
-use crate::record::convert;
+use crate::record::device;
 
 fields! {
     /// ASLO starts at 1 in an ai and 0 in an ao, which mean the same.
@@ -43,6 +42,18 @@ impl<T: Direction> Conversion<T> {
         }
     }
 
+    /// Has device support follow a put to a field of a linear conversion, and posts what that changes.
+    pub fn special(&self, rec: &Rec, field: FieldRef, after: bool) -> Status {
+        if self.linr.get() != Linr::LINEAR || !(field.is(&self.linr) || field.is(&self.eguf) || field.is(&self.egul)) {
+            return Ok(());
+        }
+        let (offset, slope) = (self.eoff.clone(), self.eslo.clone());
+        let status = device::special_linconv(rec, after);
+        rec.post_change(&self.eoff, &offset, Events::CHANGE);
+        rec.post_change(&self.eslo, &slope, Events::CHANGE);
+        status
+    }
+
     /// An error still carries a value: the table is missing, or has been extended beyond its end.
     pub fn to_engineering(&self, rec: &Rec, raw: i32) -> Result<f64, f64> {
         let value = (f64::from(raw) + f64::from(self.roff.get())) * self.slope() + self.aoff.get();
@@ -69,7 +80,6 @@ impl<T: Direction> Conversion<T> {
     }
 
     fn table(&self, rec: &Rec) -> Option<std::sync::Arc<db_value::BreakTable>> {
-        let name = convert::choices(rec, Choices::Convert).nth(self.linr.get().0.into())?;
-        rec.db().break_tables.read().get(name).cloned()
+        rec.db().break_table(self.linr.get().0)
     }
 }

@@ -41,8 +41,24 @@ pub enum Got {
     Nothing,
     /// VAL is new.
     Value,
-    /// RVAL is to be converted.
+    /// RVAL is to be masked and converted.
     Raw,
+    /// Device support has set RVAL, which is to be converted as it stands.
+    Convert,
+    /// Device support has seen to VAL and UDF.
+    NoConvert,
+}
+
+impl Got {
+    /// Whether VAL is to be worked out from RVAL.
+    pub fn is_raw(self) -> bool {
+        matches!(self, Self::Raw | Self::Convert)
+    }
+
+    /// Clears UDF, unless that is left to device support.
+    pub fn define(self, rec: &Rec) {
+        rec.define_if(self != Self::NoConvert);
+    }
 }
 
 impl Io {
@@ -58,6 +74,7 @@ impl Io {
         let (field, got) = rval.filter(|_| rec.is_raw()).map_or((val, Got::Value), |rval| (rval, Got::Raw));
         let first = Request { link: &self.link, want: field.want() }.init(rec);
         let got = if first.is_some_and(|first| field.store(&first).is_ok()) { got } else { Got::Nothing };
+        let got = if rec.device_converts() == Some(true) && rval.is_some() { Got::Raw } else { got };
         rec.define_if(got == Got::Value || got == Got::Raw && rec.this.is_output());
         got
     }
@@ -93,11 +110,13 @@ impl Io {
             Some(rval) => rval.store(value),
             None => val.store(value).map(|()| got = Got::Value),
         };
-        let status = match mode {
-            Mode::Device | Mode::RawDevice => Request { link: &self.link, want }.read(rec, keep)?,
-            _ => self.read_simulated(rec, want, sval, keep),
+        let (status, converts) = match mode {
+            Mode::Device | Mode::RawDevice => {
+                (Request { link: &self.link, want }.read(rec, keep)?, rec.device_converts())
+            }
+            _ => (self.read_simulated(rec, want, sval, keep), None),
         };
-        Ok(status.map(|()| got))
+        Ok(status.map(|()| converts.map_or(got, |converts| if converts { Got::Convert } else { Got::NoConvert })))
     }
 
     fn read_simulated(&self, rec: &Rec, want: Want, sval: Option<&dyn Field>, keep: Keep) -> Status {

@@ -27,11 +27,11 @@ pub use states::*;
 pub use strings::*;
 
 pub use crate::field::{
-    Alarm, ArrayField, Bank, Class, Field, FieldDef, FieldRef, Ftype, HEX, Keep, LETTERS, Lazy, Linr, LongText, Post,
-    Priority, Private, Selm, Severity, State, Storage, Text, Want, YesNo, flag, peek,
+    Alarm, ArrayField, Bank, Change, Choices, Class, Field, FieldDef, FieldRef, Ftype, HEX, Image, Keep, LETTERS, Lazy,
+    Linr, LongText, Post, Priority, Private, Selm, Severity, State, Storage, Text, Want, YesNo, flag, peek,
 };
 pub use crate::record::{
-    Addressing, Common, Completion, Definitions, DeviceSupport, Error, IoScan, Labels, Link, Pause, Processed, Queue,
-    Rec, Record, RecordSupport, Request, Routine, Scale, Status, unknown, usual,
+    Addressing, Bus, Common, Completion, Definitions, DeviceSupport, Error, HardwareAddress, IoScan, Labels, Link,
+    Pause, Processed, Queue, Rec, Record, RecordSupport, Request, Routine, Scale, Status, unknown, usual,
 };
 pub use crate::{fields, menu};

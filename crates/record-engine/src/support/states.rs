@@ -75,7 +75,7 @@ impl<T: Number> Shifted<T> {
         self.raw.rval.get() & self.raw.mask.get()
     }
 
-    /// As in Base, a failure of device support shows in the alarm alone.
+    /// As in Base, a failure that raises an alarm shows in that alone.
     pub fn write(&self, rec: &Rec, io: &Io, value: impl FnOnce(Mode) -> Value) -> Processed {
         let status = io.write_by(rec, self.raw.rval.want(), true, |mode| {
             Some(match mode {
@@ -84,7 +84,7 @@ impl<T: Number> Shifted<T> {
                 _ => value(mode),
             })
         })?;
-        Ok(if io.is_simulated() { status } else { Ok(()) })
+        Ok(if io.is_simulated() || matches!(status, Err(Error::Status(_))) { status } else { Ok(()) })
     }
 
     /// RVAL, shifted down.

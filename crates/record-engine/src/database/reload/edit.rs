@@ -57,10 +57,6 @@ impl Edit {
         (!kept.is_empty()).then(|| (name, kept.into_iter().map(|def| def.name.as_str()).collect()))
     }
 
-    fn changes(&self, field: &str) -> bool {
-        self.fields.iter().any(|def| def.name == field)
-    }
-
     /// Brings `new` to where `iocInit` would leave it, and says which fields are to be taken from it.
     fn judge(&self, rec: &Rec, new: &Rec, is_dry_run: bool) -> Verdict {
         let mut verdict = Verdict::default();

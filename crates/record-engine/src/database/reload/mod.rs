@@ -6,23 +6,31 @@ mod plan;
 
 use std::mem::take;
 
-use db_value::Events;
+use db_value::{Events, Str};
 pub use edit::Overwrite;
 pub(super) use edit::restore;
 pub(super) use fingerprints::Fingerprints;
 use foldhash::HashSet;
 pub use plan::Changes;
-use plan::Plan;
+use plan::{Plan, has_rigid_devices};
 
 use super::links::{self, Change};
 use super::names::Name;
 use super::{Database, startup};
 use crate::field::{FieldDef, Pini};
-use crate::record::{Error, Process, Queue, Rec, RecordId, Route, notify};
+use crate::record::{Error, Process, Queue, Rec, RecordId, Route, device, notify};
+
+fn plan(db: &Database, fresh: &Database) -> Plan {
+    let [before, after] = [db, fresh].map(|db| db.loading.lock().fingerprints.by_record());
+    Plan::new((db, &before), (fresh, &after))
+}
+
+pub(super) fn obstacles(db: &Database, fresh: &Database) -> Vec<(Str, String)> {
+    if has_rigid_devices(db) { plan(db, fresh).changes.refused } else { Vec::new() }
+}
 
 pub(super) fn compare(db: &Database, fresh: &Database) -> Changes {
-    let [before, after] = [db, fresh].map(|db| db.loading.lock().fingerprints.by_record());
-    let Plan { changes, edits, .. } = Plan::new((db, &before), (fresh, &after));
+    let Plan { changes, edits, .. } = plan(db, fresh);
     Changes { kept: edits.iter().filter_map(|edit| edit.apply(db, fresh, true)).collect(), ..changes }
 }
 
@@ -30,6 +38,11 @@ pub(super) fn apply(db: &Database, fresh: &Database) -> Changes {
     let mut loading = db.loading.lock();
     let (before, after) = (loading.fingerprints.by_record(), fresh.loading.lock().fingerprints.by_record());
     let Plan { mut changes, mut twins, edits, outgoing, incoming } = Plan::new((db, &before), (fresh, &after));
+    if !changes.refused.is_empty() {
+        return Changes { refused: changes.refused, ..Changes::default() };
+    }
+    // The hardware of a record that goes must be free for one that comes.
+    outgoing.iter().filter(|name| !name.is_alias).for_each(|name| _ = db.with(name.id, device::release));
     let kept: Vec<RecordId> = twins.values().copied().collect();
     *db.runtime.break_tables.write() = take(&mut fresh.runtime.break_tables.write());
 

@@ -129,7 +129,7 @@ impl CaLink {
 impl Cache {
     fn react(&self) {
         // One run under way and one to come see every change.
-        if self.reaction.is_some() && self.requests.add(2) {
+        if self.reaction.is_some() && self.requests.add(2) == 0 {
             self.queue_reaction();
         }
     }

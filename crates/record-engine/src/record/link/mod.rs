@@ -1,6 +1,7 @@
 //! Links: how a record reads, writes and processes others.
 
 mod ca;
+mod hardware;
 mod json;
 mod target;
 
@@ -8,12 +9,13 @@ use std::any::Any;
 use std::cell::{OnceCell, Ref, RefCell};
 
 use db_json::Constant;
-use db_value::{ConvertError, Properties, Str, Type, Value};
+use db_value::{ConvertError, Properties, Str, Timestamp, Type, Value};
 
 use super::{Error, Instance, Queue, Rec, Record, RecordId, Status, notify, process};
-use crate::field::{Alarm, Class, Field, FieldDef, Keep, Severity, Want};
+use crate::field::{Alarm, Class, Field, FieldDef, Image, Keep, Severity, Want};
 pub(crate) use ca::{CaLink, Reaction};
 pub use ca::{LinkListener, LinkProvider, RemoteChannel};
+pub use hardware::{Bus, HardwareAddress};
 use json::JsonLink;
 pub(crate) use target::{Process, Pv, Route, Target};
 
@@ -35,13 +37,16 @@ impl Field for Link {
         Err(ConvertError::WrongType)
     }
 
+    fn show(&self, _: usize, _: &mut Image) {}
+
     fn is_set_link(&self) -> bool {
         self.is_set()
     }
 }
 
 impl Link {
-    pub(crate) fn of(field: &dyn Field) -> Option<&Self> {
+    /// The field, if it is a link.
+    pub fn of(field: &dyn Field) -> Option<&Self> {
         (field as &dyn Any).downcast_ref()
     }
 
@@ -66,7 +71,8 @@ impl Link {
         Ok(std::mem::replace(&mut old, target))
     }
 
-    pub(crate) fn text(&self) -> Str {
+    /// The link as a client reads it.
+    pub fn text(&self) -> Str {
         self.0.get().map(|link| link.1.borrow().text(link.0)).unwrap_or_default()
     }
 
@@ -164,12 +170,23 @@ impl Link {
     /// As [`Link::put`], but the record stays active until the put is complete, and is then resumed.
     /// Only a CA link can tell when that is.
     pub fn put_notify(&self, record: &Record, value: &Value) -> Status {
-        let done = || Some(record.defer()).map(|completion| Box::new(|_| completion.resume()) as ca::Done);
+        self.put_callback(&record.0, value, || {
+            let completion = record.defer();
+            |_| completion.resume()
+        })
+    }
+
+    /// As [`Link::put`]. If the put goes out through Channel Access, `later` makes the function that will hear whether
+    /// it completed. That function must not wait, and is dropped if the connection is lost.
+    pub fn put_callback<F>(&self, rec: &Rec, value: &Value, later: impl FnOnce() -> F) -> Status
+    where
+        F: FnOnce(bool) + Send + 'static,
+    {
         match self.target().as_deref() {
             Some(Target::Pv(Pv { route: Route::Ca { link, .. }, .. })) => {
-                link.put(&record.0, value, done).map_err(|error| self.raise(&record.0, error))
+                link.put(rec, value, || Some(Box::new(later()))).map_err(|error| self.raise(rec, error))
             }
-            _ => self.put(&record.0, value),
+            _ => self.put(rec, value),
         }
     }
 
@@ -222,9 +239,19 @@ impl Link {
         if let Target::Pv(pv) = &*self.target()? { pv.next(rec) } else { None }
     }
 
+    /// The time stamp of the other end, and its tag if it is in this IOC.
+    pub fn time(&self, rec: &Rec) -> Option<(Timestamp, Option<u64>)> {
+        self.pv(|pv| pv.time(rec))?
+    }
+
+    /// The alarm of the other end.
+    pub fn alarm(&self, rec: &Rec) -> Option<(Alarm, Severity)> {
+        self.pv(|pv| pv.alarm(rec))?
+    }
+
     /// Gives the record the time stamp of the other end, and perhaps its tag.
     pub(crate) fn copy_time(&self, rec: &Rec, with_tag: bool) {
-        if let Some((time, tag)) = self.pv(|pv| pv.time(rec)).flatten() {
+        if let Some((time, tag)) = self.time(rec) {
             rec.time.set(time);
             if let Some(tag) = tag.filter(|_| with_tag) {
                 rec.core().extra.utag.set(tag);
@@ -232,7 +259,8 @@ impl Link {
         }
     }
 
-    pub(crate) fn properties(&self, rec: &Rec) -> Option<Properties> {
+    /// The units and limits of the other end.
+    pub fn properties(&self, rec: &Rec) -> Option<Properties> {
         if let Target::Json(_, link) = &*self.target()? { link.properties() } else { self.pv(|pv| pv.properties(rec))? }
     }
 

@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use db_value::{Properties, Str, Timestamp, Value, parse_double, whole};
+use db_value::{Properties, Str, Timestamp, Type, Value, parse_double, whole};
 
 use super::CaLink;
 use super::json::JsonLink;
@@ -192,6 +192,18 @@ impl Pv {
                 properties.ok()
             }
             Route::Ca { link, .. } => link.properties(),
+            _ => None,
+        }
+    }
+
+    pub(super) fn alarm(&self, rec: &Rec) -> Option<(Alarm, Severity)> {
+        match &self.route {
+            Route::Local { address, slot } => {
+                rec.neighbour(address.record, slot).ok().map(|target| (target.stat.get(), target.sevr.get()))
+            }
+            Route::Ca { link, .. } => {
+                link.get(Type::Double).ok().map(|(sample, _)| (Alarm(sample.status), Severity(sample.severity)))
+            }
             _ => None,
         }
     }

@@ -31,6 +31,7 @@ unsafe fn queue(callback: *mut Callback, delay: Duration, is_wanted: impl FnOnce
     let address = callback.expose_provenance();
     database().callback(Priority(priority as u16), delay, move |_| {
         let callback = std::ptr::with_exposed_provenance_mut::<Callback>(address);
+        // SAFETY: as above, and its function takes it.
         if is_wanted()
             && let Some(function) = unsafe { (*callback).function }
         {
@@ -40,11 +41,12 @@ unsafe fn queue(callback: *mut Callback, delay: Duration, is_wanted: impl FnOnce
     0
 }
 
-pub(crate) unsafe extern "C" fn request(callback: *mut Callback) -> c_int {
+pub(crate) unsafe extern "C" fn callbackRequest(callback: *mut Callback) -> c_int {
+    // SAFETY: it is C's callback.
     unsafe { queue(callback, Duration::ZERO, || true) }
 }
 
-pub(crate) unsafe extern "C" fn request_delayed(callback: *mut Callback, seconds: f64) {
+pub(crate) unsafe extern "C" fn callbackRequestDelayed(callback: *mut Callback, seconds: f64) {
     static TICKETS: AtomicU64 = AtomicU64::new(0);
     let (address, ticket) = (callback.addr(), TICKETS.fetch_add(1, Ordering::Relaxed));
     DELAYED.lock().insert(address, ticket);
@@ -52,9 +54,10 @@ pub(crate) unsafe extern "C" fn request_delayed(callback: *mut Callback, seconds
         let mut delayed = DELAYED.lock();
         delayed.get(&address) == Some(&ticket) && delayed.remove(&address).is_some()
     };
+    // SAFETY: it is C's callback.
     unsafe { queue(callback, Duration::try_from_secs_f64(seconds.max(0.0)).unwrap_or(Duration::MAX), is_wanted) };
 }
 
-pub(crate) extern "C" fn cancel_delayed(callback: *mut Callback) {
+pub(crate) extern "C" fn callbackCancelDelayed(callback: *mut Callback) {
     DELAYED.lock().remove(&callback.addr());
 }
