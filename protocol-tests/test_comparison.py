@@ -1,6 +1,6 @@
 """A short run of the comparison with Base. scripts/compare makes a long one."""
 
-from comparison import RECORD_TYPES, compare, field_cases, walk_cases
+from comparison import RECORD_TYPES, compare, device_cases, field_cases, walk_cases
 
 
 def assert_same(cases, but=()):

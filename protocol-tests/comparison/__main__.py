@@ -3,12 +3,12 @@
 import argparse
 import sys
 
-from . import RECORD_TYPES, compare, field_cases, walk_cases
+from . import RECORD_TYPES, compare, device_cases, field_cases, walk_cases
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="scripts/compare", description=__doc__)
-    parser.add_argument("--suite", choices=["fields", "walks"], help="run only this one")
+    parser.add_argument("--suite", choices=["fields", "walks", "devices"], help="run only this one")
     parser.add_argument("--types", nargs="+", choices=RECORD_TYPES, default=RECORD_TYPES, metavar="TYPE")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--walks", type=int, default=20, help="random designs for each record type (default 20)")
@@ -19,6 +19,7 @@ def main() -> int:
     suites = {
         "fields": field_cases(options.types, options.seed),
         "walks": walk_cases(options.types, options.seed, options.walks),
+        "devices": device_cases(options.types, options.seed, options.walks),
     }
     scores = {}
     for suite, cases in suites.items():

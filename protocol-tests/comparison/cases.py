@@ -1,12 +1,14 @@
-"""The two suites. A case is a database and the steps to play on it."""
+"""The three suites. A case is a database and the steps to play on it."""
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import NamedTuple
 
-from harness import Mask, record
+from harness import ROUTINES, Mask, record
 
 from .definitions import fields_of
 from .design import Design, Put
+from .probes import PROBES, ProbeDesign, choices_for
 
 PUTS_IN_A_WALK = 20
 
@@ -35,6 +37,8 @@ class Case(NamedTuple):
     database: str
     """Cases with the same text share its records."""
     steps: list[Step]
+    source: Path = ROUTINES
+    """The C that the server loads, which is the same for a whole suite."""
 
 
 def field_cases(record_types: Iterable[str], seed: int) -> list[Case]:
@@ -50,12 +54,12 @@ def field_cases(record_types: Iterable[str], seed: int) -> list[Case]:
     return cases
 
 
-def walk_cases(record_types: Iterable[str], seed: int, designs: int) -> list[Case]:
+def walk_cases(record_types: Iterable[str], seed: int, designs: int, kind: type[Design] = Design) -> list[Case]:
     """Random designs under random puts. Every field and every update is compared after each put."""
     cases = []
     for record_type in record_types:
         for number in range(designs):
-            design = Design(record_type, f"{record_type}{number}:", seed)
+            design = kind(record_type, f"{record_type}{number}:", seed)
             database = design.database(density=(0.3, 0.5, 0.15)[number % 3])
             fields = [f"{design.subject}.{field.name}" for field in fields_of(record_type)]
             subscriptions = [(design.subject, mask) for mask in Mask]
@@ -66,3 +70,9 @@ def walk_cases(record_types: Iterable[str], seed: int, designs: int) -> list[Cas
             steps: list[Step] = [Watch(fields, subscriptions), *(design.put() for _ in range(PUTS_IN_A_WALK))]
             cases.append(Case(f"{record_type}/{number}", database, steps))
     return cases
+
+
+def device_cases(record_types: Iterable[str], seed: int, designs: int) -> list[Case]:
+    """Walks whose records have device support in C, from one source that is compiled for each server."""
+    walks = walk_cases(filter(choices_for, record_types), seed, designs, ProbeDesign)
+    return [case._replace(source=PROBES) for case in walks]

@@ -37,9 +37,7 @@ class Design:
 
     def database(self, density: float) -> str:
         """`density` is the chance that a field is set."""
-        settings: dict[str, object] = {}
-        if self.type in WITH_RAW_SUPPORT and self._random.random() < 0.4:
-            settings["DTYP"] = "Raw Soft Channel"
+        settings = self._device_support()
         for field in filter(self._varies, fields_of(self.type)):
             chance = 0.85 if field.name in USUAL else density / 3 if field.name in UNUSUAL else density
             if field.in_files and self._random.random() < chance:
@@ -86,6 +84,9 @@ class Design:
             Put(p + "array", self._numbers(6)),
         ]
         return pick([Put(p + "analog", self._number("DOUBLE")), pick(others)])
+
+    def _device_support(self) -> dict[str, object]:
+        return {"DTYP": "Raw Soft Channel"} if self.type in WITH_RAW_SUPPORT and self._random.random() < 0.4 else {}
 
     def _varies(self, field: Field) -> bool:
         timer = (self.type, field.name) == ("bo", "HIGH")

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 
-from harness import ROUTINES, Channel, Circuit, Command, Dbr, DidNotStart, Eca, Ioc, Mask, Message, record
+from harness import Channel, Circuit, Command, Dbr, DidNotStart, Eca, Ioc, Mask, Message, record
 from harness.programs import Program
 from harness.wire import MINOR_VERSION, c_string, decode
 
@@ -27,7 +27,7 @@ def transcripts(program: Program, cases: Sequence[Case]) -> list[list[Seen]]:
         database = record("ao", BARRIER, MDEL=-1) + "".join(dict.fromkeys(case.database for case in rest))
         with Ioc(program) as ioc:
             try:
-                ioc.serve(database, routines=ROUTINES)
+                ioc.serve(database, routines=rest[0].source)
             except DidNotStart:
                 return played + _without_starting(program, rest, ioc.log)
             for case in rest:

@@ -3,7 +3,7 @@
 from .circuit import Channel, Circuit
 from .ioc import DidNotStart, Ioc, record, tagged
 from .network import Port, search
-from .programs import BASE, ROOT, ROUTINES, SERVER, SOFT_IOC, compile_routines
+from .programs import BASE, C_SOURCES, ROOT, ROUTINES, SERVER, SOFT_IOC, compile_routines
 from .waiting import PATIENCE, eventually
 from .wire import Command, Dbr, Eca, Mask, Message, Reading, Severity, Status
 
@@ -11,6 +11,7 @@ PLANT = (ROOT / "protocol-tests/plant.db").read_text()
 
 __all__ = [
     "BASE",
+    "C_SOURCES",
     "PATIENCE",
     "PLANT",
     "ROOT",

@@ -70,7 +70,7 @@ int dbGetLinkDBFtype(const DBLINK *link)
     return oxiocDescribeLink(link, &facts) ? -1 : facts.type;
 }
 
-int dbIsLinkConnected(const DBLINK *link) { return dbGetLinkDBFtype(link) >= 0; }
+int dbIsLinkConnected(const DBLINK *link) { return dbLinkIsVolatile(link) ? dbGetLinkDBFtype(link) >= 0 : dbLinkIsDefined(link); }
 
 /* Defines a function that hands out some of the facts, if the link is connected and they are known. */
 #define FACTS(signature, areKnown, statements) \

@@ -233,6 +233,10 @@ pub(super) fn leave_interrupts(rec: &Rec) {
 }
 
 pub(super) fn interrupt_source(rec: &Rec) -> Option<IoScan> {
+    // It keeps its SCAN for when it is given a better address.
+    if rec.core().is_broken.get() {
+        return Some(IoScan::default());
+    }
     let source = call(rec, |support, record| Ok(support.get_ioint_info(record))).ok().flatten();
     if source.is_none() && in_use(rec).is_none_or(|device| device.addressing != Addressing::Simulated) {
         rec.complain("SCAN is I/O Intr, but the device support has no interrupts; it is now Passive");

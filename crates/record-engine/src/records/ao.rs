@@ -74,12 +74,14 @@ impl RecordSupport for Ao {
 
     fn init_record(&self, rec: &Rec) {
         self.init.set(1);
-        let has_constant = self.desired.init(rec, &self.val);
+        if self.desired.init(rec, &self.val) {
+            rec.set_defined(!self.val.get().is_nan());
+        }
         let got = self.io.init(rec, &self.val, Some(&self.rval), None);
         if got == Got::Raw {
             self.val.set(self.conversion.to_engineering(rec, self.rval.get()).unwrap_or(self.val.get()));
         }
-        if has_constant || got != Got::Nothing {
+        if got != Got::Nothing {
             rec.set_defined(!self.val.get().is_nan());
         }
         self.oval.set(self.val.get());

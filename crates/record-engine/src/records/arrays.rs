@@ -98,7 +98,12 @@ impl RecordSupport for Aai {
     }
 
     fn process(&self, rec: &Rec) -> Processed {
-        read(rec, &self.buffer, &self.io, |_| ())
+        // As in Base, device support that sets the elements is the one to post their number.
+        read(rec, &self.buffer, &self.io, |_| {
+            if rec.device_converts().is_some() && !self.io.is_simulated() {
+                self.buffer.nord.set(self.buffer.val.count());
+            }
+        })
     }
 
     shows_buffer!(|this: &Self, field| this.buffer.range(field));

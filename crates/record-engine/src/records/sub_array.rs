@@ -89,8 +89,8 @@ impl RecordSupport for SubArray {
         let is_set = rec.device_converts().is_some();
         let status = read.and_then(|()| if is_set { Ok(()) } else { taken.unwrap_or_else(again) });
         rec.stamp();
-        is_set.then(|| self.count(rec));
-        rec.set_defined(status.is_ok() && (is_set || self.nord.get() > 0));
+        (is_set && status.is_ok()).then(|| self.nord.set(self.val.count() as i32));
+        rec.set_defined(status.is_ok() && self.nord.get() > 0);
         rec.check_undefined();
         // An undefined record shows no elements, though NORD still counts them.
         if rec.udf.get() != 0 {
