@@ -38,11 +38,16 @@ pub(crate) fn setpoints(numbers: Range<usize>) -> String {
 /// Chains of forward links: an ao, then calc records that each add one. The first `chains` numbers are the heads,
 /// and the last as many the tails.
 pub(crate) fn chains(chains: usize, length: usize) -> String {
+    chains_of(chains, length, "calc", &[("CALC", "A>0?A+1:0")])
+}
+
+/// As [`chains`], with records of another design that add one to their input A.
+pub(crate) fn chains_of(chains: usize, length: usize, kind: &str, design: &[(&str, &str)]) -> String {
     let one = |n: usize| {
         let next = if n + chains < chains * length { name(n + chains) } else { String::new() };
         match n.checked_sub(chains) {
             None => usual("ao", n, &[("FLNK", &next)]),
-            Some(before) => usual("calc", n, &[("FLNK", &next), ("INPA", &name(before)), ("CALC", "A>0?A+1:0")]),
+            Some(before) => usual(kind, n, &[&[("FLNK", &*next), ("INPA", &name(before))], design].concat()),
         }
     };
     (0..chains * length).map(one).collect()

@@ -46,8 +46,8 @@ fn main() -> Result<()> {
     setrlimit(Resource::RLIMIT_NOFILE, most.min(1 << 14), most)?;
 
     let shrink = if options.smoke { 20 } else { 1 };
-    let base = Contender::new(Path::new("softIoc"), shrink);
-    let server = Contender::new(&options.server, shrink);
+    let base = Contender::base(shrink);
+    let server = Contender::new(&anchored(&options.server)?, shrink);
 
     println!("{}", table::HEAD);
     let mut rows = Vec::new();
@@ -62,6 +62,11 @@ fn main() -> Result<()> {
     }
     println!("\nTurns: {}. Each cell is the median, then the lowest and highest. {}", options.turns, machine()?);
     fs::write(&options.chart, chart::draw(&rows)).with_context(|| format!("writing {}", options.chart.display()))
+}
+
+/// Servers run in folders of their own. A bare name is left for PATH to find.
+fn anchored(program: &Path) -> Result<PathBuf> {
+    Ok(if program.components().count() > 1 { std::path::absolute(program)? } else { program.into() })
 }
 
 /// The servers alternate, so that a slow minute on the machine falls on both.

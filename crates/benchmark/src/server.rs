@@ -18,6 +18,8 @@ use crate::databases::name;
 /// A program with softIoc's command line, and the scale at which to measure it.
 pub(crate) struct Contender {
     pub(crate) program: PathBuf,
+    /// The script that stands in for it where C is compiled, if it has no `headers` of its own.
+    stand_in: Option<&'static str>,
     /// How long a measurement lasts.
     pub(crate) spell: Duration,
     shrink: u32,
@@ -25,12 +27,18 @@ pub(crate) struct Contender {
 
 impl Contender {
     pub(crate) fn new(program: &Path, shrink: u32) -> Self {
-        Self { program: program.into(), spell: Duration::from_secs(1) / shrink, shrink }
+        Self { program: program.into(), stand_in: None, spell: Duration::from_secs(1) / shrink, shrink }
+    }
+
+    /// Base's softIoc is packaged without headers, so C runs on the Base of the protocol tests.
+    pub(crate) fn base(shrink: u32) -> Self {
+        let stand_in = Some(concat!(env!("CARGO_MANIFEST_DIR"), "/../../protocol-tests/harness/base_ioc.py"));
+        Self { stand_in, ..Self::new(Path::new("softIoc"), shrink) }
     }
 
     /// The same program, for a load that has many measurements to make.
     pub(crate) fn briefly(&self) -> Self {
-        Self { program: self.program.clone(), spell: self.spell / 4, shrink: self.shrink }
+        Self { program: self.program.clone(), spell: self.spell / 4, ..*self }
     }
 
     /// A number of records or clients, which a smoke test reduces.
@@ -40,13 +48,32 @@ impl Contender {
 
     /// Returns once the server answers a search for record 0, and has had a moment to settle.
     pub(crate) fn serve(&self, database: &str) -> Result<Server> {
+        self.start(&TempDir::new()?, &self.program, &["-S", "-d", "load.db"], database)
+    }
+
+    /// As [`Contender::serve`], having compiled and loaded this C source and its definitions.
+    pub(crate) fn serve_with_c(&self, source: &str, definitions: &str, database: &str) -> Result<Server> {
         let folder = TempDir::new()?;
-        let (file, log) = (folder.path().join("load.db"), folder.path().join("log"));
-        fs::write(&file, database)?;
+        let script = "dlload ./load.so\ndbLoadDatabase load.dbd\nregisterAllRecordDeviceDrivers\ndbLoadRecords load.db\niocInit\n";
+        for (name, text) in [("load.c", source), ("load.dbd", definitions), ("st.cmd", script)] {
+            fs::write(folder.path().join(name), text)?;
+        }
+        let (program, first) =
+            self.stand_in.map_or((&*self.program, vec![]), |script| ("python".as_ref(), vec!["-P", script]));
+        let flags = "-w -O3 -shared -fPIC -I include -o load.so load.c".split(' ');
+        for step in [Command::new(program).args(&first).args(["headers", "include"]), Command::new("cc").args(flags)] {
+            ensure!(step.current_dir(&folder).status()?.success(), "{step:?} failed");
+        }
+        self.start(&folder, program, &[&first[..], &["-S", "st.cmd"]].concat(), database)
+    }
+
+    fn start(&self, folder: &TempDir, program: &Path, arguments: &[&str], database: &str) -> Result<Server> {
+        let log = folder.path().join("log");
+        fs::write(folder.path().join("load.db"), database)?;
         let port = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?.port();
         let repeater = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0))?;
-        let mut command = confined(&self.program, port, &repeater)?;
-        command.args(["-S", "-d"]).arg(file).stdout(Stdio::null()).stderr(File::create(&log)?);
+        let mut command = confined(program, port, &repeater)?;
+        command.args(arguments).current_dir(folder).stdout(Stdio::null()).stderr(File::create(&log)?);
 
         let began = Instant::now();
         let mut server =

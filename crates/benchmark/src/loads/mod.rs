@@ -1,5 +1,6 @@
 //! The loads, and what each one measures. Every figure is a cost.
 
+mod c_code;
 mod catime;
 mod footprint;
 mod sharing;
@@ -72,6 +73,7 @@ pub(crate) const LOADS: &[Load] = &[
     load("chain", throughput::chain, &["CPU ns per record in forward-linked calc chains"]),
     load("scan", throughput::scan, &["CPU ns per calc record, 50,000 scanned at 10 Hz"]),
     Load { name: TYPES, figures: &types::TYPES, run: Run::Parts(types::one), on_base: true },
+    Load { name: "c", figures: &c_code::FIGURES, run: Run::Parts(c_code::one), on_base: true },
     load("array", throughput::array, &["CPU µs per read of an 8 MB waveform"]),
     load("latency", sharing::latency, &["µs from a put to its update at another client, median"]),
     load(

@@ -105,8 +105,12 @@ pub(super) fn chain(on: &Contender) -> Figures {
 
 pub(super) fn scan(on: &Contender) -> Figures {
     let records = on.size(50_000);
-    let server = on.serve(&(0..records).map(counter).collect::<String>())?;
-    let (mut client, sample) = server.client((0..records).step_by(records / 100))?;
+    Ok(vec![cpu_per_count(on, &on.serve(&(0..records).map(counter).collect::<String>())?, records)?])
+}
+
+/// The cost of a processing, where the first `records` process by themselves and count how often.
+pub(super) fn cpu_per_count(on: &Contender, server: &Server, records: usize) -> Result<f64> {
+    let (mut client, sample) = server.client((0..records).step_by(records.div_ceil(100)))?;
     let mut passes = || {
         let mut sum = 0.0;
         client.read(&sample, DOUBLE, |reply| reply.value().map(|count| sum += count))?;
@@ -124,7 +128,7 @@ pub(super) fn scan(on: &Contender) -> Figures {
             ensure!(began.elapsed() < PATIENCE, "nothing was scanned");
         }
     })?;
-    Ok(vec![cpu / (after - before) / records as f64])
+    Ok(cpu / (after - before) / records as f64)
 }
 
 const ELEMENTS: usize = 1_000_000;
