@@ -7,6 +7,8 @@ use record_engine::support::{Class, FieldDef, flag};
 
 /// Where every struct has its pointer to the mirror: after the name.
 pub(crate) const MIRROR: usize = 64;
+/// The bytes of a cache line.
+pub(crate) const LINE: usize = 64;
 /// The bytes of a `struct link`.
 const LINK_SIZE: usize = 3 * size_of::<usize>() + (size_of::<usize>() + 10).next_multiple_of(size_of::<usize>());
 /// The place of a field that an image leaves out.
@@ -30,6 +32,17 @@ pub(crate) enum Shape {
     Other(&'static str, usize),
 }
 
+/// What comes of a change that C makes to a member.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Change {
+    /// Its field takes it.
+    Counts,
+    /// It gives C's array another type or size.
+    Reshapes,
+    /// It is not looked for.
+    Unwatched,
+}
+
 #[derive(Clone)]
 pub(crate) struct Member {
     /// In capitals.
@@ -37,8 +50,7 @@ pub(crate) struct Member {
     pub(crate) shape: Shape,
     /// The index of its field.
     pub(crate) field: Option<usize>,
-    /// Whether it is looked at after each call, for a change that C has made.
-    pub(crate) is_watched: bool,
+    pub(crate) change: Change,
     pub(crate) offset: usize,
     /// Its place in the record's image.
     pub(crate) place: usize,
@@ -59,9 +71,11 @@ pub(crate) struct Layout {
     pub(crate) fields: &'static [FieldDef],
     pub(crate) members: Vec<Member>,
     pub(crate) size: usize,
-    /// The bytes that hold every number, and the whole words among them that hold every watched member.
+    /// The bytes that hold every number, and the first of them, which hold every watched member.
     pub(crate) numbers: Range<usize>,
     pub(crate) watched: Range<usize>,
+    /// Where the bytes end that most calls touch: the watched ones, the line after, and those that describe arrays.
+    pub(crate) busy_end: usize,
     /// The member that each watched byte belongs to.
     owners: Vec<u16>,
     /// The place of each field in an image, and the member of each place that is not a number's.
@@ -96,7 +110,12 @@ impl Shape {
 
 impl Member {
     fn new(name: &str, shape: Shape, field: Option<usize>) -> Self {
-        Self { name: name.into(), shape, field, is_watched: shape == Shape::Time, offset: 0, place: NOWHERE.into() }
+        let change = if shape == Shape::Time { Change::Counts } else { Change::Unwatched };
+        Self { name: name.into(), shape, field, change, offset: 0, place: NOWHERE.into() }
+    }
+
+    fn is_watched(&self) -> bool {
+        self.change != Change::Unwatched
     }
 
     fn pointer(name: &str, declaration: &'static str) -> Self {
@@ -118,7 +137,8 @@ impl Member {
             _ => false,
         };
         let name = if (shape, &*def.name) == (Shape::Array, "VAL") { "BPTR" } else { &def.name };
-        Self { is_watched, ..Self::new(name, shape, Some(index)) }
+        let watched = if def.has(flag::SHAPE) { Change::Reshapes } else { Change::Counts };
+        Self { change: if is_watched { watched } else { Change::Unwatched }, ..Self::new(name, shape, Some(index)) }
     }
 
     /// What follows FT, NO and NE in the names of the members that describe this array.
@@ -140,7 +160,7 @@ fn members_of(fields: &[FieldDef], range: Range<usize>) -> Vec<Member> {
     for array in members.clone().iter().filter(|member| member.shape == Shape::Array) {
         match members.iter_mut().find(|count| count.name == array.count_name() && count.shape.size() == 4) {
             Some(count @ &mut Member { shape: Shape::Number(kind), .. }) => {
-                (count.shape, count.is_watched) = (Shape::Count(kind), false);
+                (count.shape, count.change) = (Shape::Count(kind), Change::Unwatched);
             }
             _ => members.push(Member::new(&array.count_name(), Shape::Count(Type::ULong), None)),
         }
@@ -171,9 +191,9 @@ pub(crate) fn members(record_type: &str, fields: &[FieldDef]) -> [Vec<Member>; 2
         "event" | "calcout" => Some(Member::pointer("EPVT", "EVENTPVT @")),
         _ => None,
     });
-    common.sort_by_key(|member| member.is_watched.then(|| usize::MAX - member.shape.alignment()));
+    common.sort_by_key(|member| member.is_watched().then(|| usize::MAX - member.shape.alignment()));
     own.sort_by_key(|member| match member.shape {
-        _ if member.is_watched => (0, usize::MAX - member.shape.alignment()),
+        _ if member.is_watched() => (0, usize::MAX - member.shape.alignment()),
         Shape::Number(_) => (1, 0),
         Shape::Text(_) | Shape::Link => (3, 0),
         _ => (2, 0),
@@ -191,13 +211,14 @@ impl Layout {
         }
         let reach = |is_within: fn(&&Member) -> bool| {
             let (first, last) = (members.iter().find(is_within), members.iter().rfind(is_within));
-            first.map_or(0, |first| first.offset / 8 * 8)
-                ..last.map_or(0, |last| (last.offset + last.shape.size()).next_multiple_of(8))
+            first.map_or(0, |first| first.offset / 8 * 8)..last.map_or(0, |last| last.offset + last.shape.size())
         };
-        let watched = reach(|member| member.is_watched);
-        let numbers = reach(|member| member.is_watched || matches!(member.shape, Shape::Number(_)));
+        let (watched, numbers) =
+            (reach(|member| member.is_watched()), reach(|member| matches!(member.shape, Shape::Number(_))));
+        let start = watched.start.min(numbers.start);
+        let (watched, numbers) = (start..watched.end, start..numbers.end.max(watched.end).next_multiple_of(8));
 
-        let (mut places, mut others, mut owners) = (vec![NOWHERE; fields.len()], Vec::new(), vec![NOWHERE; size + 8]);
+        let (mut places, mut others, mut owners) = (vec![NOWHERE; fields.len()], Vec::new(), vec![NOWHERE; size]);
         for (nth, member) in members.iter_mut().enumerate() {
             owners[member.offset..][..member.shape.size()].fill(nth as u16);
             member.place = match member.shape {
@@ -220,8 +241,10 @@ impl Layout {
             let count = offset(&array.count_name()).filter(|_| array.shape == Shape::Array);
             Some(Buffer { pointer: array.offset, field: array.field?, place: array.place, count, shape })
         };
+        let arrays = members.iter().filter(|member| matches!(member.shape, Shape::Array | Shape::Count(_)));
         let pointers = members.iter().filter(|member| matches!(member.shape, Shape::Array | Shape::LongText));
         Self {
+            busy_end: arrays.map(|member| member.offset + 8).fold(watched.end + LINE, usize::max),
             buffers: pointers.filter_map(buffer).collect(),
             pact: offset("PACT").expect("every record has PACT"),
             time: offset("TIME").expect("every record has a time stamp"),
@@ -245,8 +268,13 @@ impl Layout {
         self.members.iter().find(|member| member.field == Some(field) && !matches!(member.shape, Shape::Other(..)))
     }
 
-    /// The member that a watched byte belongs to, unless it is padding.
-    pub(crate) fn owner(&self, offset: usize) -> Option<&Member> {
-        self.members.get(usize::from(self.owners[offset - self.watched.start]))
+    /// The member that one of the watched bytes belongs to, unless it is padding.
+    pub(crate) fn owner(&self, nth: usize) -> Option<&Member> {
+        self.members.get(usize::from(self.owners[nth]))
+    }
+
+    /// Which of the buffers has this place, if one has.
+    pub(crate) fn buffer_at(&self, place: usize) -> Option<usize> {
+        self.buffers.binary_search_by_key(&place, |buffer| buffer.place).ok()
     }
 }

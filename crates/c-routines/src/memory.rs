@@ -107,7 +107,10 @@ impl Memory {
         // SAFETY: the caller says so.
         let bytes = unsafe { self.bytes(count * kind.size()) };
         with_number!(kind,
-            T => bytes.as_chunks().0.iter().copied().map(T::from_ne_bytes).collect::<Vec<_>>().into(),
+            T => match bytemuck::try_cast_slice::<_, T>(bytes) {
+                Ok(numbers) => numbers.to_vec().into(),
+                Err(_) => bytes.as_chunks().0.iter().copied().map(T::from_ne_bytes).collect::<Vec<_>>().into(),
+            },
             String => bytes.chunks_exact(kind.size()).map(|text| Str::new(&text[..MAX_STRING])).collect::<Vec<_>>().into())
     }
 

@@ -69,8 +69,20 @@ impl Held {
         }
     }
 
-    /// Gives the record what is in C's buffer, unless that is still `agreed`. An array that is not in use has no such value.
-    #[inline]
+    /// Whether it is an array that neither side has ever used, as most of an aSub's are. Such a one has no agreed value.
+    #[inline(always)]
+    pub(super) fn is_idle(buffer: &Buffer, record: Memory, agreed: &Value) -> bool {
+        // SAFETY: the members are a pointer and 32 bits, and an array that is not in use was made as one double.
+        matches!(agreed, Value::Int(_))
+            && unsafe {
+                let start = record.at(buffer.pointer).read::<Memory>().known();
+                buffer.count.is_some_and(|count| record.at(count).read::<u32>() == 1)
+                    && start.is_some_and(|start| start.read::<u64>() == 0)
+            }
+    }
+
+    /// Gives the record what is in C's buffer, unless that is still `agreed`.
+    #[inline(never)]
     pub(super) fn merge(&self, buffer: &Buffer, record: Memory, rec: &Rec, agreed: &mut Value, has_warned: &mut bool) {
         // SAFETY: the members are a pointer and 32 bits. C may have pointed the buffer elsewhere or nowhere, and
         // whichever is there has `capacity` elements.
@@ -89,12 +101,9 @@ impl Held {
                 count = self.capacity;
                 count_at.write(count);
             }
-            let is_same = match &*agreed {
-                Value::Array(array) => {
-                    array.len() == count as usize && array.kind().size() == self.kind.size() && start.holds(array)
-                }
-                _ => (self.kind, count) == (Type::Double, 1) && start.read::<u64>() == 0,
-            };
+            let is_same = agreed.as_array().is_some_and(|array| {
+                array.len() == count as usize && array.kind().size() == self.kind.size() && start.holds(array)
+            });
             if is_same || rec.afford(self.kind, count as usize).is_err() {
                 return;
             }

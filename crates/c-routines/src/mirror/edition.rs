@@ -41,6 +41,9 @@ impl Edition {
     /// A record's mirror, made if it is new.
     #[inline]
     pub(crate) fn mirror(&self, record: &Record) -> Result<&'static Mirror, Error> {
+        self.mirrors
+            .get(record.id().number())
+            .inspect(|slot| db_value::prefetch(std::ptr::from_ref(*slot).wrapping_add(16), 1));
         let known = self.numbered(record.id().number()).filter(|mirror| mirror.id == record.id());
         known.map_or_else(|| self.add(record), Ok)
     }

@@ -4,22 +4,24 @@
 //! other has changed since, so a driver's own thread can write results at any time, as it can in Base. A mirror is
 //! never freed: C may keep its address after a reload has removed the record.
 
+mod ahead;
 mod buffer;
 mod edition;
 mod link;
 
 use std::cell::{Cell, RefCell};
 use std::ptr::{self, NonNull};
+use std::slice;
 
 use buffer::Held;
-use db_value::{Str, Timestamp, Value};
+use db_value::{Str, Timestamp, Value, with_number};
 pub(crate) use edition::Edition;
 pub(crate) use link::CLink;
-use record_engine::support::{Change, Image, Rec, flag};
+use record_engine::support::{Image, Rec};
 use record_engine::{Error, Record, RecordId};
 
 use crate::host::database;
-use crate::layout::{Layout, MIRROR, Member, Shape};
+use crate::layout::{Change, LINE, Layout, MIRROR, Member, Shape};
 use crate::memory::{Memory, before_nul};
 
 pub(crate) struct Mirror {
@@ -30,6 +32,7 @@ pub(crate) struct Mirror {
     /// While its record processes, PACT is C's own to set.
     is_processing: Cell<bool>,
     state: RefCell<State>,
+    ahead: ahead::Ahead,
 }
 
 // SAFETY: its cells are used only by methods that take its record, and so by the thread that holds that record's lock.
@@ -37,9 +40,9 @@ unsafe impl Sync for Mirror {}
 
 /// What the two sides last agreed on.
 struct State {
-    /// The bytes of [`Layout::numbers`]. They follow the struct in memory.
+    /// The bytes of [`Layout::numbers`].
     numbers: &'static mut [u8],
-    others: Box<[Value]>,
+    others: &'static mut [Value],
     buffers: Box<[Held]>,
     link_changes: u16,
     /// An aSub's SNAM has changed since its routine was last called.
@@ -50,6 +53,27 @@ struct State {
     followed: Vec<usize>,
 }
 
+/// All that a call touches is one block, which starts with the mirror. These are the offsets of its other parts.
+struct Block {
+    others: usize,
+    numbers: usize,
+    structure: usize,
+}
+
+impl Block {
+    /// Both copies of the numbers start a cache line.
+    fn of(layout: &Layout) -> Self {
+        let others = size_of::<Mirror>().next_multiple_of(align_of::<Value>());
+        let numbers = (others + layout.others.len() * size_of::<Value>()).next_multiple_of(LINE);
+        Self {
+            others,
+            numbers,
+            structure: (numbers + layout.numbers.len() + layout.numbers.start).next_multiple_of(LINE)
+                - layout.numbers.start,
+        }
+    }
+}
+
 thread_local! {
     /// The record that C has been called for on this thread. It knows which put is being worked for, as a new lock would not.
     static CURRENT: Cell<Option<(&'static Mirror, NonNull<Record<'static>>)>> = const { Cell::new(None) };
@@ -57,10 +81,19 @@ thread_local! {
 
 impl Mirror {
     fn new(record: &Record, layout: &'static Layout) -> Result<&'static Self, Error> {
-        let address = Memory::new(1, layout.size + layout.numbers.len())?;
-        // SAFETY: those bytes were allocated after the struct's, are never freed, and are not C's to touch.
-        let numbers = unsafe { std::slice::from_raw_parts_mut(address.at(layout.size).0.cast(), layout.numbers.len()) };
-        let mut others = vec![Value::Int(0); layout.others.len()];
+        let Block { others: others_at, numbers: numbers_at, structure: struct_at } = Block::of(layout);
+        let block = Memory::new(1, LINE + struct_at + layout.size)?;
+        let block = block.at(block.0.addr().wrapping_neg() % LINE);
+        let address = block.at(struct_at);
+        // SAFETY: these parts of the block are aligned and apart, are never freed, and are not C's to touch.
+        let (others, numbers) = unsafe {
+            (0..layout.others.len())
+                .for_each(|nth| block.at(others_at + nth * size_of::<Value>()).write(Value::Int(0)));
+            (
+                slice::from_raw_parts_mut(block.at(others_at).0.cast::<Value>(), layout.others.len()),
+                slice::from_raw_parts_mut(block.at(numbers_at).0.cast(), layout.numbers.len()),
+            )
+        };
         for member in &layout.members {
             let (Some(field), at) = (member.field, address.at(member.offset)) else { continue };
             let initial = &layout.fields[field].initial;
@@ -80,7 +113,7 @@ impl Mirror {
         numbers.copy_from_slice(unsafe { address.at(layout.numbers.start).bytes(numbers.len()) });
         let state = State {
             numbers,
-            others: others.into(),
+            others,
             buffers,
             link_changes: record.rec().link_changes().wrapping_sub(1),
             has_new_routine: false,
@@ -88,15 +121,16 @@ impl Mirror {
             links: Vec::new(),
             followed: Vec::new(),
         };
-        let mirror = Self { id: record.id(), address, layout, is_processing: false.into(), state: state.into() };
+        let (is_processing, ahead) = Default::default();
+        // SAFETY: the block starts with room for it, and that member is a pointer.
+        let mirror = unsafe {
+            block.write(Self { id: record.id(), address, layout, is_processing, state: state.into(), ahead });
+            address.at(MIRROR).write(block);
+            &*block.0.cast::<Self>()
+        };
         mirror.refresh(record.rec());
-        if !mirror.state.borrow().buffers.iter().all(Held::is_allocated) {
-            return Err(Error::other("there is no memory for its arrays"));
-        }
-        let mirror = &*Box::leak(Box::new(mirror));
-        // SAFETY: that member is a pointer.
-        unsafe { address.at(MIRROR).write(mirror) };
-        Ok(mirror)
+        let has_arrays = mirror.state.borrow().buffers.iter().all(Held::is_allocated);
+        has_arrays.then_some(mirror).ok_or_else(|| Error::other("there is no memory for its arrays"))
     }
 
     /// The mirror that C knows by this address, unless that is null.
@@ -115,37 +149,35 @@ impl Mirror {
 
     /// Gives C what the record has changed.
     pub(crate) fn refresh(&self, rec: &Rec) {
-        let State { numbers, others, buffers, link_changes, has_new_routine, links, .. } =
-            &mut *self.state.borrow_mut();
-        let (layout, start) = (self.layout, self.address.at(self.layout.numbers.start));
+        let (state, layout) = (&mut *self.state.borrow_mut(), self.layout);
+        let State { numbers, others, buffers, link_changes, .. } = state;
         let mut texts = Vec::new();
-        let mut changed = |place: usize, change: Change| match change {
-            // SAFETY: a number's place is its offset from there.
-            Change::Number(bytes) => unsafe { start.at(place).write_bytes(bytes) },
-            Change::Other(value) => match layout.buffers.binary_search_by_key(&place, |buffer| buffer.place) {
-                Ok(nth) => buffers[nth].refresh(&layout.buffers[nth], self.address, rec, value),
-                Err(_) => texts.push(place),
-            },
+        let changed = &mut |place: usize, value: &Value| match layout.buffer_at(place) {
+            Some(nth) => buffers[nth].refresh(&layout.buffers[nth], self.address, rec, value),
+            None => texts.push(place),
         };
-        rec.show(&layout.places, &mut Image { numbers, others, changed: &mut changed });
-        for place in texts {
-            let member = &layout.members[layout.others[place]];
-            *has_new_routine |= member.name == "SNAM";
-            // SAFETY: it is an array of so many characters.
-            unsafe {
-                self.address
-                    .at(member.offset)
-                    .write_text(&others[place].to_str(0).unwrap_or_default(), member.shape.size())
-            };
-            self.agree(numbers, member.offset, member.shape.size());
-        }
+        // SAFETY: the numbers are a copy of this part of the struct.
+        let twin = unsafe { slice::from_raw_parts(self.address.at(layout.numbers.start).0.cast(), numbers.len()) };
+        rec.show(&layout.places, &mut Image { numbers, twin, others, changed });
         let time = bytemuck::cast::<_, [u8; 8]>([rec.time.get().seconds, rec.time.get().nanos]);
         if numbers[layout.time - layout.numbers.start..][..8] != time {
             self.set(numbers, layout.time, &time);
         }
         if std::mem::replace(link_changes, rec.link_changes()) != rec.link_changes() {
-            link::refresh(links, self, rec);
+            link::refresh(&mut state.links, self, rec);
         }
+        texts.into_iter().for_each(|place| self.refresh_text(state, place));
+    }
+
+    #[inline(never)]
+    fn refresh_text(&self, state: &mut State, place: usize) {
+        let Member { name, offset, shape, .. } = &self.layout.members[self.layout.others[place]];
+        state.has_new_routine |= name == "SNAM";
+        // SAFETY: it is an array of so many characters.
+        unsafe {
+            self.address.at(*offset).write_text(&state.others[place].to_str(0).unwrap_or_default(), shape.size())
+        };
+        self.agree(state.numbers, *offset, shape.size());
     }
 
     /// Sets some of the numbers, on both sides.
@@ -168,56 +200,46 @@ impl Mirror {
 
     /// Gives the record what C has changed, other than its arrays.
     pub(crate) fn merge_members(&self, rec: &Rec) {
-        let (state, watched) = (&mut *self.state.borrow_mut(), self.layout.watched.clone());
-        let mut offset = watched.start;
-        while let Some(changed) = self.next_change(state.numbers, offset..watched.end) {
-            offset = match self.layout.owner(changed) {
-                Some(member) => (self.take(state, member, rec), member.offset + member.shape.size()).1,
-                None => (self.agree(state.numbers, changed, 1), changed + 1).1,
-            };
+        let (state, mut done) = (&mut *self.state.borrow_mut(), 0);
+        let (now, end) = (self.address.at(self.layout.numbers.start), self.layout.watched.len());
+        // SAFETY: the watched bytes are the first of the numbers, which are a copy of this part of the struct.
+        while let Some(place) = unsafe { first_difference(now, &state.numbers[..end], done) } {
+            done = self.take(state, place, rec);
         }
     }
 
-    /// The first of these bytes that is not as it was agreed. They end with a whole word.
-    #[inline(always)]
-    fn next_change(&self, numbers: &[u8], bytes: std::ops::Range<usize>) -> Option<usize> {
-        let (first, start) = (bytes.start / 8 * 8, self.layout.numbers.start);
-        let mut passed = u64::MAX << (bytes.start % 8 * 8);
-        for (nth, agreed) in numbers.get(first - start..bytes.end - start)?.as_chunks().0.iter().enumerate() {
-            // SAFETY: the numbers are a copy of this part of the struct.
-            let now = unsafe { self.address.at(first + nth * 8).read() };
-            let difference = (u64::from_le_bytes(now) ^ u64::from_le_bytes(*agreed)) & passed;
-            if difference != 0 {
-                return Some(first + nth * 8 + difference.trailing_zeros() as usize / 8);
+    /// Stores the member that C has changed at this place among the numbers. Returns where it ends.
+    #[inline(never)]
+    fn take(&self, state: &mut State, place: usize, rec: &Rec) -> usize {
+        let start = self.layout.numbers.start;
+        let Some(member) = self.layout.owner(place) else {
+            self.agree(state.numbers, start + place, 1);
+            return place + 1;
+        };
+        let (offset, size) = (member.offset, member.shape.size());
+        let field = || member.field.and_then(|field| rec.field(field));
+        // SAFETY: what was agreed is a copy of a member of this shape.
+        match (member.change, member.shape) {
+            _ if offset == self.layout.pact && self.is_processing.get() => {}
+            (Change::Reshapes, _) => self.reshape(state, member, rec),
+            (Change::Counts, Shape::Number(kind)) => with_number!(kind,
+                T => if let (Some(agreed), Some(field)) = (self.agree(state.numbers, offset, size_of::<T>()), field()) {
+                    _ = field.store(&unsafe { agreed.read::<T>() }.into());
+                },
+                String => ()),
+            (Change::Counts, Shape::Text(_)) => {
+                if let (Some(agreed), Some(field)) = (self.agree(state.numbers, offset, size), field()) {
+                    _ = field.store(&Str::new(before_nul(unsafe { agreed.bytes(size) })).into());
+                    state.others[member.place] = field.load();
+                }
             }
-            passed = u64::MAX;
-        }
-        None
-    }
-
-    /// Stores a member that C has changed.
-    fn take(&self, state: &mut State, member: &Member, rec: &Rec) {
-        if member.offset == self.layout.pact && self.is_processing.get() {
-            return;
-        }
-        if member.field.is_some_and(|field| self.layout.fields[field].has(flag::SHAPE)) {
-            return self.reshape(state, member, rec);
-        }
-        let agreed = self.agree(state.numbers, member.offset, member.shape.size()).filter(|_| member.is_watched);
-        let (Some(agreed), field) = (agreed, member.field.and_then(|field| rec.field(field))) else { return };
-        // SAFETY: that is a copy of a member of this shape.
-        match (member.shape, field) {
-            (Shape::Number(kind), Some(field)) => _ = field.store(&unsafe { agreed.read_one(kind) }),
-            (Shape::Text(size), Some(field)) => {
-                _ = field.store(&Str::new(before_nul(unsafe { agreed.bytes(size) })).into());
-                state.others[member.place] = field.load();
+            (Change::Counts, Shape::Time) => {
+                let agreed = self.agree(state.numbers, offset, size).map(|agreed| unsafe { agreed.read::<[u32; 2]>() });
+                agreed.inspect(|&[seconds, nanos]| rec.time.set(Timestamp { seconds, nanos }));
             }
-            (Shape::Time, _) => {
-                let [seconds, nanos] = unsafe { agreed.read() };
-                rec.time.set(Timestamp { seconds, nanos });
-            }
-            _ => {}
+            _ => _ = self.agree(state.numbers, offset, size),
         }
+        offset + size - start
     }
 
     /// C has given an array another type or size. Its buffer is taken to be so, and clients keep the array they had.
@@ -241,7 +263,9 @@ impl Mirror {
         self.merge_members(rec);
         let State { others, buffers, has_warned, .. } = &mut *self.state.borrow_mut();
         for (held, buffer) in buffers.iter().zip(&self.layout.buffers) {
-            held.merge(buffer, self.address, rec, &mut others[buffer.place], has_warned);
+            if !Held::is_idle(buffer, self.address, &others[buffer.place]) {
+                held.merge(buffer, self.address, rec, &mut others[buffer.place], has_warned);
+            }
         }
     }
 
@@ -260,6 +284,7 @@ impl Mirror {
     #[inline]
     pub(crate) fn lend_to_process<R>(&'static self, record: &Record, code: impl FnOnce() -> R) -> R {
         let (pact, is_resuming) = (self.address.at(self.layout.pact), record.is_resuming());
+        ahead::fetch(self, record.rec());
         let was_processing = self.is_processing.replace(true);
         let result = self.lend(record, || {
             // SAFETY: PACT is one byte.
@@ -320,5 +345,30 @@ impl Mirror {
     pub(crate) fn member_at(&self, address: Memory) -> Option<&'static Member> {
         let is_there = |member: &&Member| [self.address.at(member.offset), self.value_of(member)].contains(&address);
         self.layout.members.iter().find(is_there)
+    }
+}
+
+/// The place of the first byte, from `start` on, in which `now` differs from `agreed`.
+///
+/// # Safety
+/// As many bytes lie at `now` as `agreed` has.
+#[inline(always)]
+unsafe fn first_difference(now: Memory, agreed: &[u8], start: usize) -> Option<usize> {
+    const STEP: usize = 32;
+    let mut place = start;
+    // SAFETY: each read ends where one of `agreed` does.
+    unsafe {
+        while let Some(some) = agreed.get(place..place + STEP)
+            && now.at(place).bytes(STEP) == some
+        {
+            place += STEP;
+        }
+        while let Some(word) = agreed.get(place..)?.first_chunk() {
+            match u64::from_le_bytes(now.at(place).read()) ^ u64::from_le_bytes(*word) {
+                0 => place += size_of::<u64>(),
+                difference => return Some(place + difference.trailing_zeros() as usize / 8),
+            }
+        }
+        (place..agreed.len()).find(|&place| now.at(place).read::<u8>() != agreed[place])
     }
 }

@@ -1,5 +1,8 @@
 //! Keeping a copy of a record's fields up to date, at a cost that follows the fields in use and not those declared.
 
+use std::cell::Cell;
+use std::hint::cold_path;
+
 use db_value::Value;
 
 use super::Scalar;
@@ -10,20 +13,14 @@ use super::Scalar;
 /// A field's place is an offset in `numbers` for a number, a menu or a state, and an index in `others` for the rest. A
 /// field whose place lies beyond the end is left out.
 pub struct Image<'a> {
-    /// Numbers as C holds them.
+    /// Numbers as C holds them, as they were last seen.
     pub numbers: &'a mut [u8],
+    /// A second copy of those, which is written only where a number has changed. So its owner can change the others.
+    pub twin: &'a [Cell<u8>],
     /// Strings and arrays.
     pub others: &'a mut [Value],
-    /// Hears the place of each field that has changed, and what is there now.
-    pub changed: &'a mut dyn FnMut(usize, Change),
-}
-
-/// What has been put in an [`Image`].
-pub enum Change<'a> {
-    /// The bytes of a number.
-    Number(&'a [u8]),
-    /// A string or an array.
-    Other(&'a Value),
+    /// Hears the place of each of those that has changed, and its value.
+    pub changed: &'a mut dyn FnMut(usize, &Value),
 }
 
 impl Image<'_> {
@@ -46,9 +43,12 @@ impl Image<'_> {
 
     #[inline(always)]
     fn bytes<const N: usize>(&mut self, place: usize, now: [u8; N]) {
-        if let Some(seen) = self.numbers.get_mut(place..place + N).filter(|seen| **seen != now) {
+        // Few fields change from one look to the next, and a branch that is not taken costs least.
+        let Some(seen) = self.numbers.get_mut(place..place + N) else { return cold_path() };
+        if *seen != now {
+            cold_path();
             seen.copy_from_slice(&now);
-            (self.changed)(place, Change::Number(seen));
+            self.twin.get(place..place + N).inspect(|twin| twin.iter().zip(now).for_each(|(to, byte)| to.set(byte)));
         }
     }
 
@@ -61,6 +61,7 @@ impl Image<'_> {
         load: impl FnOnce() -> Value,
     ) {
         if self.others.get(place).is_some_and(|seen| !is_current(seen)) {
+            cold_path();
             self.replace(place, load());
         }
     }
@@ -68,7 +69,7 @@ impl Image<'_> {
     #[inline(never)]
     fn replace(&mut self, place: usize, value: Value) {
         self.others[place] = value;
-        (self.changed)(place, Change::Other(&self.others[place]));
+        (self.changed)(place, &self.others[place]);
     }
 
     /// For storage that has no quicker way to tell.

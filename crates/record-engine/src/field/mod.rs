@@ -10,7 +10,7 @@ use std::any::Any;
 pub use db_value::{ConvertError, Keep, Value, Want};
 use db_value::{Range, Type};
 pub use declare::{Bank, Declaration, Fields, HEX, LETTERS, Lazy};
-pub use image::{Change, Image};
+pub use image::Image;
 pub use menus::*;
 pub use storage::{ArrayField, LongText, Private, Scalar, State, Text, peek};
 

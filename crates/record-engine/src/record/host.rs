@@ -78,7 +78,20 @@ pub enum Queue {
     Period(usize),
 }
 
-pub(crate) type Job = Box<dyn FnOnce(&dyn Host) + Send>;
+pub(crate) enum Job {
+    Call(Box<dyn FnOnce(&dyn Host) + Send>),
+    /// A pass through the list of an event or an interrupt. Those can come by the thousand, so this allocates nothing.
+    Pass(Arc<ScanList>, Priority),
+}
+
+impl Job {
+    pub(crate) fn run(self, db: &dyn Host) {
+        match self {
+            Self::Call(job) => job(db),
+            Self::Pass(list, priority) => list.serve(db, priority),
+        }
+    }
+}
 
 /// A job that can still be cancelled: its queue, when it is due, and its place among those of the same moment.
 #[derive(Clone, Copy)]
@@ -104,6 +117,10 @@ impl dyn Scanner {
 
     pub(crate) fn after(&self, queue: Queue, delay: Duration, job: impl FnOnce(&dyn Host) + Send + 'static) -> Timer {
         const FOR_EVER: Duration = Duration::from_secs(1 << 32);
-        self.at(queue, if delay.is_zero() { delay } else { self.uptime() + delay.min(FOR_EVER) }, Box::new(job))
+        self.at(
+            queue,
+            if delay.is_zero() { delay } else { self.uptime() + delay.min(FOR_EVER) },
+            Job::Call(Box::new(job)),
+        )
     }
 }

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 
 use super::{Core, Error, Link, Rec, RecordId, Status};
-use crate::field::{Class, FieldDef, FieldRef, Fields, Private, Scalar, Text, YesNo, flag};
+use crate::field::{Class, Field, FieldDef, FieldRef, Fields, Private, Scalar, Text, YesNo, flag};
 
 /// Why processing stopped short of its monitors and forward link.
 // As wide as an error, so that a `Processed` is returned in registers.
@@ -279,11 +279,15 @@ impl Instance {
     /// `def` must belong to this record's type.
     #[inline(always)]
     pub(crate) fn field(&self, def: &'static FieldDef) -> FieldRef<'_> {
-        let cell = match usize::from(def.index).checked_sub(Core::width()) {
+        FieldRef { def, cell: self.cell(def.index.into()).expect("a field of this record's type") }
+    }
+
+    #[inline(always)]
+    pub(crate) fn cell(&self, index: usize) -> Option<&dyn Field> {
+        match index.checked_sub(Core::width()) {
             Some(index) => self.body.field(index),
-            None => self.core.field(def.index.into()),
-        };
-        FieldRef { def, cell: cell.expect("a field of this record's type") }
+            None => self.core.field(index),
+        }
     }
 
     pub(crate) fn link(&self, def: &'static FieldDef) -> Option<&Link> {

@@ -76,7 +76,7 @@ impl<'a> Rec<'a> {
 
     /// The storage of one of those fields.
     pub fn field(&self, index: usize) -> Option<&'a dyn Field> {
-        self.fields().get(index).map(|def| self.this.field(def).cell)
+        self.this.cell(index)
     }
 
     /// Brings an image of the record up to date. `places` has an entry for each of its fields.
@@ -314,7 +314,11 @@ impl<'a> Rec<'a> {
 
     /// The queue that PRIO names.
     pub fn queue(&self) -> Queue {
-        Queue::Callback(self.core().rare.used().map_or(Priority::LOW, |rare| rare.prio.get()))
+        Queue::Callback(self.priority())
+    }
+
+    pub(super) fn priority(&self) -> Priority {
+        self.core().rare.used().map_or(Priority::LOW, |rare| rare.prio.get())
     }
 
     /// Locks this record again after a delay, on one of the engine's threads.

@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::sync::{Arc, OnceLock, Weak};
+use std::time::Duration;
 
 use db_value::{Str, parse_double, whole};
 use parking_lot::Mutex;
 
-use super::{Host, Queue, Rec, RecordId, Scanner, device};
+use super::{Host, Job, Queue, Rec, RecordId, Scanner, device};
 use crate::field::{Priority, Scan};
 
 /// Passes that may wait for an event or an interrupt's list. More requests than this are merged.
@@ -66,13 +67,16 @@ impl ScanList {
         self.on_complete.get().inspect(|complete| wake_ups::blocking(complete));
     }
 
-    fn queue_pass(self: Arc<Self>, scanner: &(dyn Scanner + 'static), queue: Queue) {
-        scanner.soon(queue, move |db| {
-            self.pass(db);
-            if self.requests.served() {
-                self.queue_pass(&*db.scanner, queue);
-            }
-        });
+    fn queue_pass(self: Arc<Self>, scanner: &dyn Scanner, priority: Priority) {
+        scanner.at(Queue::Callback(priority), Duration::ZERO, Job::Pass(self, priority));
+    }
+
+    /// Makes one of the passes that were requested.
+    pub(super) fn serve(self: Arc<Self>, db: &dyn Host, priority: Priority) {
+        self.pass(db);
+        if self.requests.served() {
+            self.queue_pass(&*db.scanner, priority);
+        }
     }
 }
 
@@ -101,7 +105,7 @@ impl IoScan {
             let Some(scanner) = list.is_in_use.load(Ordering::Relaxed).then(scanner).flatten() else { return false };
             let earlier = list.requests.add(BACKLOG);
             if earlier == 0 {
-                list.clone().queue_pass(&*scanner, Queue::Callback(Priority(priority as u16)));
+                list.clone().queue_pass(&*scanner, Priority(priority as u16));
             }
             earlier < BACKLOG
         })
@@ -125,7 +129,7 @@ impl IoScan {
 
     fn list_for(&self, rec: &Rec) -> Option<Arc<ScanList>> {
         self.0.scanner.get_or_init(|| Arc::downgrade(&rec.db().scanner));
-        self.0.lists.get(usize::from(rec.core().rare.prio.get().0)).cloned()
+        self.0.lists.get(usize::from(rec.priority().0)).cloned()
     }
 }
 

@@ -137,7 +137,7 @@ impl Lane {
                 (jobs.running, jobs.idle) = (Some((now, ticket)), jobs.idle - 1);
                 batch = batch.or_else(|| (!jobs.ready.is_empty()).then(|| (now + BATCH, wake_ups::hold())));
                 self.attend(&mut jobs);
-                MutexGuard::unlocked(&mut jobs, || _ = catch_unwind(AssertUnwindSafe(|| job(host))));
+                MutexGuard::unlocked(&mut jobs, || _ = catch_unwind(AssertUnwindSafe(|| job.run(host))));
                 jobs.idle += 1;
                 jobs.running.take_if(|running| running.1 == ticket);
             }

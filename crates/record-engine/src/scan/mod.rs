@@ -60,7 +60,7 @@ impl Scans {
         // CA links within this IOC connect and deliver their first update before anything else runs.
         for _ in 0..2 {
             let ready = std::mem::take(&mut self.lane(Queue::Links).jobs.lock().ready);
-            ready.into_iter().for_each(|(_, job)| job(&*host));
+            ready.into_iter().for_each(|(_, job)| job.run(&*host));
         }
         let periods = self.periods.get().into_iter().flatten();
         periods.enumerate().for_each(|(nth, period)| period.clone().start(self, Queue::Period(nth)));
@@ -80,7 +80,7 @@ impl Scans {
         for lane in std::iter::from_fn(earliest).take(most) {
             clock.store(next(lane).as_nanos() as u64, Ordering::Relaxed);
             let job = lane.jobs.lock().take(self.uptime());
-            job.into_iter().for_each(|(_, job)| job(host));
+            job.into_iter().for_each(|(_, job)| job.run(host));
         }
         clock.store(end.as_nanos() as u64, Ordering::Relaxed);
     }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use db_value::{Str, parse_period};
 use parking_lot::Mutex;
 
-use crate::record::{Host, Queue, RecordId, ScanList, Scanner};
+use crate::record::{Host, Job, Queue, RecordId, ScanList, Scanner};
 
 /// How one scan period is doing.
 #[derive(Clone, Copy, Debug, Default)]
@@ -58,7 +58,7 @@ impl Period {
         const HEAD_START: Duration = Duration::from_millis(500);
         let due = scanner.uptime() + self.length.saturating_sub(HEAD_START);
         self.times.lock().ended = scanner.uptime();
-        scanner.at(queue, due, Box::new(move |db| self.pass(db, queue, due)));
+        scanner.at(queue, due, Job::Call(Box::new(move |db| self.pass(db, queue, due))));
     }
 
     /// Each pass is due a whole number of periods after the first, so scans do not drift.
@@ -76,7 +76,7 @@ impl Period {
         }
         drop(times);
         let due = due + self.length * missed.saturating_add(1);
-        db.scanner.at(queue, due, Box::new(move |db| self.pass(db, queue, due)));
+        db.scanner.at(queue, due, Job::Call(Box::new(move |db| self.pass(db, queue, due))));
     }
 
     pub(crate) fn report(&self, uptime: Duration) -> PeriodReport {

@@ -161,10 +161,10 @@ impl Subroutine {
         };
         let finished = |value: Option<Value>| Ok(value.map(|value| val.store(&value)).transpose().map(|_| 0)?);
         let status = deferrable(rec, || guard(rec, |record| routine(record)), finished)?;
-        let message = status.as_ref().err().map(Error::to_string).unwrap_or_default();
-        let status = status.unwrap_or(-1);
+        let status = status
+            .unwrap_or_else(|error| (rec.raise_with(Alarm::SOFT, severity.get(), error.to_string().as_str()), -1).1);
         if status < 0 {
-            rec.raise_with(Alarm::SOFT, severity.get(), message.as_str());
+            rec.raise(Alarm::SOFT, severity.get());
         }
         Ok(Some(status))
     }

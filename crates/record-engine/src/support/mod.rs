@@ -27,8 +27,8 @@ pub use states::*;
 pub use strings::*;
 
 pub use crate::field::{
-    Alarm, ArrayField, Bank, Change, Choices, Class, Field, FieldDef, FieldRef, Ftype, HEX, Image, Keep, LETTERS, Lazy,
-    Linr, LongText, Post, Priority, Private, Selm, Severity, State, Storage, Text, Want, YesNo, flag, peek,
+    Alarm, ArrayField, Bank, Choices, Class, Field, FieldDef, FieldRef, Ftype, HEX, Image, Keep, LETTERS, Lazy, Linr,
+    LongText, Post, Priority, Private, Selm, Severity, State, Storage, Text, Want, YesNo, flag, peek,
 };
 pub use crate::record::{
     Addressing, Bus, Common, Completion, Definitions, DeviceSupport, Error, HardwareAddress, IoScan, Labels, Link,
