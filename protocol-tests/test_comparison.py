@@ -18,3 +18,10 @@ def test_every_field_of_every_type():
 def test_random_designs_under_random_puts():
     # In that one, Base's HASH takes in stale bytes after the end of a string.
     assert_same(walk_cases(RECORD_TYPES, seed=1, designs=2), but=["waveform/0"])
+
+
+def test_device_support_in_c():
+    cases = device_cases(RECORD_TYPES, seed=1, designs=3)
+    covered = {case.name.split("/")[0] for case in cases}
+    assert covered >= {"int64in", "longout", "event", "ai", "ao", "bi", "mbbo", "stringin", "waveform"}
+    assert_same(cases)

@@ -60,19 +60,33 @@ def test_sub(example):
     assert circuit.read("room:mean")[:3] == ([31], Status.HIGH, Severity.MINOR)
 
 
-def test_c_routine(new_ioc):
-    ioc = new_ioc()
-    shutil.copytree(EXAMPLES / "c-routine", ioc.folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("include"))
+def built(ioc, example):
+    """Compiles an example as its script says."""
+    shutil.copytree(EXAMPLES / example, ioc.folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("include"))
     subprocess.run([*SERVER, "headers", "include"], cwd=ioc.folder, check=True)
     compile_line = re.search(r"cc .*", (ioc.folder / "st.cmd").read_text())[0]
     subprocess.run(compile_line.split(), cwd=ioc.folder, check=True)
+    return ioc
 
+
+def test_c_routine(new_ioc):
+    ioc = built(new_ioc(), "c-routine")
     circuit = ioc.run("st.cmd", probe="heater:power").circuit()
     ioc.process.wait_for("heater:power is computed in C")
     circuit.put("heater:voltage", 100)
     assert circuit.read("heater:power").value == 200
     circuit.put("heater:power.B", 0)
     assert circuit.read("heater:power")[1:3] == (Status.SOFT, Severity.INVALID)
+
+
+def test_c_device(new_ioc):
+    ioc = built(new_ioc(), "c-device")
+    circuit = ioc.run("st.cmd", probe="beam:pulses2").circuit()
+    ioc.process.wait_for("4 counters, which interrupt every 0.1 s")
+    pulses = circuit.subscribe("beam:pulses2")
+    first = circuit.update(pulses).value
+    later = eventually(lambda: circuit.update(pulses), lambda update: update.value >= first + 6)
+    assert (later.value % 3, later.severity) == (0, Severity.NO_ALARM)
 
 
 @pytest.mark.oxioc_only

@@ -55,7 +55,10 @@ static void interrupt(void *unused)
     }
 }
 
-static void scanned(void *user, IOSCANPVT source, int priority) { SAY("%s at %d, %d", (char *)user, priority, source == pulses); }
+static void scanned(void *user, IOSCANPVT source, int priority)
+{
+    SAY("%s at %d, %d", (char *)user, priority, source == pulses);
+}
 static void goodbye(void *when) { SAY("exit %s, %d", (char *)when, interruptAccept); }
 
 static long driverInit(void)
@@ -64,7 +67,8 @@ static long driverInit(void)
     scanIoInit(&pulses);
     scanIoSetComplete(pulses, scanned, "scanned");
     queue = epicsMessageQueueCreate(4, sizeof(int));
-    epicsThreadMustCreate("pulses", epicsThreadPriorityHigh, epicsThreadGetStackSize(epicsThreadStackSmall), interrupt, NULL);
+    epicsThreadMustCreate("pulses", epicsThreadPriorityHigh, epicsThreadGetStackSize(epicsThreadStackSmall), interrupt,
+                          NULL);
     epicsAtExit(goodbye, "early");
     return 0;
 }
@@ -76,8 +80,14 @@ epicsExportAddress(drvet, drvCounter);
 /* int64in: the count. It is extended, and refuses to add an address of "bad" or to let go of "stuck". */
 
 static const char *addressOf(dbCommon *record) { return dbGetDevLink(record)->value.instio.string; }
-static long counterAdd(dbCommon *record) { return SAY("add %s @%s", record->name, addressOf(record)), -!strcmp(addressOf(record), "bad"); }
-static long counterDelete(dbCommon *record) { return SAY("del %s @%s", record->name, addressOf(record)), -!strcmp(addressOf(record), "stuck"); }
+static long counterAdd(dbCommon *record)
+{
+    return SAY("add %s @%s", record->name, addressOf(record)), -!strcmp(addressOf(record), "bad");
+}
+static long counterDelete(dbCommon *record)
+{
+    return SAY("del %s @%s", record->name, addressOf(record)), -!strcmp(addressOf(record), "stuck");
+}
 static long counterReport(int level) { return SAY("counter at level %d", level), 0; }
 
 static long counterInit(int after)
@@ -154,7 +164,8 @@ epicsExportAddress(dset, devSlow);
 
 static long relayWrite(longoutRecord *record)
 {
-    if (!record->pact && !dbCaPutLinkCallback(&record->out, DBR_LONG, &record->val, 1, dbCaCallbackProcess, &record->out))
+    if (!record->pact &&
+        !dbCaPutLinkCallback(&record->out, DBR_LONG, &record->val, 1, dbCaCallbackProcess, &record->out))
         record->pact = TRUE;
     return 0;
 }
@@ -183,13 +194,20 @@ static long addressRead(stringinRecord *record)
 #define SHOW(...) snprintf(record->val, sizeof record->val, __VA_ARGS__); break
     switch (record->inp.type) {
     case VME_IO: SHOW("%d %d %s", at->vmeio.card, at->vmeio.signal, at->vmeio.parm);
-    case CAMAC_IO: SHOW("%d %d %d %d %d %s", at->camacio.b, at->camacio.c, at->camacio.n, at->camacio.a, at->camacio.f, at->camacio.parm);
+    case CAMAC_IO:
+        SHOW("%d %d %d %d %d %s", at->camacio.b, at->camacio.c, at->camacio.n, at->camacio.a, at->camacio.f,
+             at->camacio.parm);
     case AB_IO: SHOW("%d %d %d %d %s", at->abio.link, at->abio.adapter, at->abio.card, at->abio.signal, at->abio.parm);
     case GPIB_IO: SHOW("%d %d %s", at->gpibio.link, at->gpibio.addr, at->gpibio.parm);
-    case BITBUS_IO: SHOW("%d %d %d %d %s", at->bitbusio.link, at->bitbusio.node, at->bitbusio.port, at->bitbusio.signal, at->bitbusio.parm);
-    case BBGPIB_IO: SHOW("%d %d %d %s", at->bbgpibio.link, at->bbgpibio.bbaddr, at->bbgpibio.gpibaddr, at->bbgpibio.parm);
+    case BITBUS_IO:
+        SHOW("%d %d %d %d %s", at->bitbusio.link, at->bitbusio.node, at->bitbusio.port, at->bitbusio.signal,
+             at->bitbusio.parm);
+    case BBGPIB_IO:
+        SHOW("%d %d %d %s", at->bbgpibio.link, at->bbgpibio.bbaddr, at->bbgpibio.gpibaddr, at->bbgpibio.parm);
     case RF_IO: SHOW("%d %d %d %d", at->rfio.cryo, at->rfio.micro, at->rfio.dataset, at->rfio.element);
-    case VXI_IO: SHOW("%d %d %d %s", at->vxiio.flag, at->vxiio.flag == VXISTATIC ? at->vxiio.la : at->vxiio.slot, at->vxiio.signal, at->vxiio.parm);
+    case VXI_IO:
+        SHOW("%d %d %d %s", at->vxiio.flag, at->vxiio.flag == VXISTATIC ? at->vxiio.la : at->vxiio.slot,
+             at->vxiio.signal, at->vxiio.parm);
     }
     return 0;
 }
@@ -236,7 +254,8 @@ static void show(const iocshArgBuf *arguments)
 {
     char **word = arguments[3].aval.av;
     SAY("%d %g %s, %d from %s to %s", arguments[0].ival, arguments[1].dval * counterGain,
-        arguments[2].sval ? arguments[2].sval : "nothing", arguments[3].aval.ac, word[0], word[arguments[3].aval.ac - 1]);
+        arguments[2].sval ? arguments[2].sval : "nothing", arguments[3].aval.ac, word[0],
+        word[arguments[3].aval.ac - 1]);
 }
 
 static void loadMore(const iocshArgBuf *arguments)
@@ -267,7 +286,8 @@ static void hook(initHookState state)
 
 static void counterRegistrar(void)
 {
-    static const iocshArg size = {"size", iocshArgInt}, gain = {"a gain", iocshArgDouble}, name = {"name", iocshArgString};
+    static const iocshArg size = {"size", iocshArgInt}, gain = {"a gain", iocshArgDouble},
+                          name = {"name", iocshArgString};
     static const iocshArg rest = {"rest", iocshArgArgv}, *const all[] = {&size, &gain, &name, &rest};
     static const iocshFuncDef pulseDef = {"pulse", 1, all, "Sends a pulse.\n"}, showDef = {"show", 4, all};
     static const iocshFuncDef loadDef = {"loadMore", 1, all + 2}, walkDef = {"walk", 1, all + 2};

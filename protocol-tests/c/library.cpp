@@ -79,15 +79,16 @@ void text()
     char words[] = ",a b,,c", *rest, raw[16], escaped[12];
     for (char *word = epicsStrtok_r(words, ", ", &rest); word; word = epicsStrtok_r(NULL, ", ", &rest))
         SAY("word %s", word);
-    SAY("%d %d %d %d %d", epicsStrCaseCmp("aB", "Ab"), epicsStrnCaseCmp("ab", "AC", 2) < 0, epicsStrGlobMatch("a[1]x", "?[1]*"),
-        epicsStrGlobMatch("ab", "[a]b"), (int)epicsStrnLen("abc", 2));
+    SAY("%d %d %d %d %d", epicsStrCaseCmp("aB", "Ab"), epicsStrnCaseCmp("ab", "AC", 2) < 0,
+        epicsStrGlobMatch("a[1]x", "?[1]*"), epicsStrGlobMatch("ab", "[a]b"), (int)epicsStrnLen("abc", 2));
     SAY("hash %x %x", epicsStrHash("caf\xe9", 0), epicsMemHash("a\0b", 3, 7));
     for (const char *given : {"a\\tb\\\\\\\"", "\\x41\\x4z\\0.", "\\q\\", "much too long for the buffer"}) {
         int length = epicsStrnRawFromEscaped(raw, sizeof raw, given, strlen(given));
         int needed = epicsStrnEscapedFromRaw(escaped, sizeof escaped, raw, length);
         SAY("%d %d %d %s", length, needed, (int)epicsStrnEscapedFromRawSize(raw, length), escaped);
     }
-    for (const char *given : {" 12 ", "0x7f", "-129", "256", "-1", "12 mm", "", "1e3", "99999999999999999999", "1e-999", "1e39"}) {
+    for (const char *given :
+         {" 12 ", "0x7f", "-129", "256", "-1", "12 mm", "", "1e3", "99999999999999999999", "1e-999", "1e39"}) {
         epicsInt8 small = 9;
         epicsUInt8 byte = 9;
         epicsInt64 wide = 9;
@@ -95,12 +96,14 @@ void text()
         char *units = (char *)"-";
         int status[] = {epicsParseInt8(given, &small, 0, NULL), epicsParseUInt8(given, &byte, 0, NULL),
                         epicsParseInt64(given, &wide, 10, &units), epicsParseFloat(given, &real, NULL)};
-        SAY("`%s` %x %d %x %d %x %lld `%s` %x %g", given, status[0], small, status[1], byte, status[2], wide, units, status[3], real);
+        SAY("`%s` %x %d %x %d %x %lld `%s` %x %g", given, status[0], small, status[1], byte, status[2], wide, units,
+            status[3], real);
     }
     char number[40];
     for (double given : {2.5, -0.126, 1e20})
         cvtDoubleToString(given, number, 2), SAY("%s", number);
-    cvtUInt32ToHexString(255, number), SAY("%s %s %s", number, epicsAlarmConditionStrings[HW_LIMIT_ALARM], epicsAlarmSeverityStrings[2]);
+    cvtUInt32ToHexString(255, number),
+        SAY("%s %s %s", number, epicsAlarmConditionStrings[HW_LIMIT_ALARM], epicsAlarmSeverityStrings[2]);
 }
 
 void times()
@@ -114,7 +117,8 @@ void times()
     epicsTimeToTimespec(&spec, &time);
     epicsTimeToTimeval(&value, &time);
     epicsTimeToGMTM(&parts, &nanos, &time);
-    SAY("%ld %ld %ld %d %d %lu", (long)spec.tv_sec, spec.tv_nsec, (long)value.tv_usec, parts.tm_year, parts.tm_yday, nanos);
+    SAY("%ld %ld %ld %d %d %lu", (long)spec.tv_sec, spec.tv_nsec, (long)value.tv_usec, parts.tm_year, parts.tm_yday,
+        nanos);
     epicsTimeAddSeconds(&other, -1.5);
     SAY("%u %u %g %lld %d", other.secPastEpoch, other.nsec, epicsTimeDiffInSeconds(&other, &time),
         epicsTimeDiffInNS(&time, &other), epicsTimeLessThan(&other, &time));

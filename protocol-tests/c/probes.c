@@ -223,8 +223,8 @@ static long longinGet(longinRecord *r)
         dbGetUnits(&r->inp, units, sizeof units);
         dbGetNelements(&r->inp, &count);
     }
-    snprintf(r->desc, sizeof r->desc, "%d %d %d/%d %ld %.8s %d", r->inp.type, dbIsLinkConnected(&r->inp), status, severity,
-             count, units, r->inp.type == DB_LINK ? r->inp.value.pv_link.pvlMask & 7 : 0);
+    snprintf(r->desc, sizeof r->desc, "%d %d %d/%d %ld %.8s %d", r->inp.type, dbIsLinkConnected(&r->inp), status,
+             severity, count, units, r->inp.type == DB_LINK ? r->inp.value.pv_link.pvlMask & 7 : 0);
     return got;
 }
 

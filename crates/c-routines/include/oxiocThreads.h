@@ -190,7 +190,8 @@ class epicsThread : oxiocUnique {
     }
 
 public:
-    epicsThread(epicsThreadRunable &runable, const char *name, unsigned stack, unsigned priority = epicsThreadPriorityLow)
+    epicsThread(epicsThreadRunable &runable, const char *name, unsigned stack,
+                unsigned priority = epicsThreadPriorityLow)
         : work(runable), isStarted(false)
     {
         epicsThreadOpts options = {priority, stack, 1};

@@ -83,7 +83,12 @@ public:
     operator timespec() const { timespec to; epicsTimeToTimespec(&to, &stamp); return to; }
     operator timeval() const { timeval to; epicsTimeToTimeval(&to, &stamp); return to; }
     operator time_t_wrapper() const { time_t_wrapper to; epicsTimeToTime_t(&to.ts, &stamp); return to; }
-    operator local_tm_nano_sec() const { local_tm_nano_sec to; epicsTimeToTM(&to.ansi_tm, &to.nSec, &stamp); return to; }
+    operator local_tm_nano_sec() const
+    {
+        local_tm_nano_sec to;
+        epicsTimeToTM(&to.ansi_tm, &to.nSec, &stamp);
+        return to;
+    }
     operator gm_tm_nano_sec() const { gm_tm_nano_sec to; epicsTimeToGMTM(&to.ansi_tm, &to.nSec, &stamp); return to; }
 
     epicsTime operator+=(double seconds) { epicsTimeAddSeconds(&stamp, seconds); return *this; }

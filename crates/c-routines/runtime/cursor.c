@@ -96,7 +96,10 @@ long dbFindRecordType(DBENTRY *entry, const char *name)
 
 int dbGetNRecords(DBENTRY *entry) { return oxiocListRecords(dbGetRecordTypeName(entry)); }
 char *dbGetRecordName(DBENTRY *entry) { return entry->precnode ? entry->precnode->recordname : NULL; }
-long dbNextRecord(DBENTRY *entry) { return atRecord(entry, oxiocListedRecord(dbGetRecordTypeName(entry), entry->at.record++)); }
+long dbNextRecord(DBENTRY *entry)
+{
+    return atRecord(entry, oxiocListedRecord(dbGetRecordTypeName(entry), entry->at.record++));
+}
 
 long dbFirstRecord(DBENTRY *entry)
 {
@@ -120,7 +123,10 @@ long dbFirstField(DBENTRY *entry, int onlyDesigned EPICS_UNUSED) { return atFiel
 long dbNextField(DBENTRY *entry, int onlyDesigned EPICS_UNUSED) { return atField(entry, entry->indfield + 1); }
 char *dbGetFieldName(DBENTRY *entry) { return entry->pflddes ? entry->pflddes->name : NULL; }
 int dbGetFieldDbfType(DBENTRY *entry) { return entry->pflddes ? (int)entry->pflddes->field_type : -1; }
-const char *dbGetFieldTypeString(int type) { return type >= 0 && type < DBF_NTYPES ? pamapdbfType[type].strvalue : "BAD_DBF_TYPE"; }
+const char *dbGetFieldTypeString(int type)
+{
+    return type >= 0 && type < DBF_NTYPES ? pamapdbfType[type].strvalue : "BAD_DBF_TYPE";
+}
 
 long dbFindField(DBENTRY *entry, const char *name)
 {
@@ -152,7 +158,10 @@ long dbFirstInfo(DBENTRY *entry) { return atInfo(entry, 0); }
 long dbNextInfo(DBENTRY *entry) { return atInfo(entry, entry->at.info + 1); }
 const char *dbGetInfoName(DBENTRY *entry) { return entry->pinfonode ? entry->pinfonode->name : NULL; }
 const char *dbGetInfoString(DBENTRY *entry) { return entry->pinfonode ? entry->pinfonode->string : NULL; }
-const char *dbGetInfo(DBENTRY *entry, const char *name) { return dbFindInfo(entry, name) ? NULL : dbGetInfoString(entry); }
+const char *dbGetInfo(DBENTRY *entry, const char *name)
+{
+    return dbFindInfo(entry, name) ? NULL : dbGetInfoString(entry);
+}
 
 long dbFindInfo(DBENTRY *entry, const char *name)
 {

@@ -34,7 +34,8 @@
     X(DBLINK *, dbGetDevLink, (struct dbCommon *a), (a)) \
     X(long, oxiocGetLink, (const DBLINK *a, int b, void *c, long *d), (a, b, c, d)) \
     X(long, dbLoadLinkArray, (DBLINK *a, short b, void *c, long *d), (a, b, c, d)) \
-    X(long, dbCaPutLinkCallback, (DBLINK *a, short b, const void *c, long d, dbCaCallback e, void *f), (a, b, c, d, e, f)) \
+    X(long, dbCaPutLinkCallback, (DBLINK *a, short b, const void *c, long d, dbCaCallback e, void *f), \
+      (a, b, c, d, e, f)) \
     X(long, oxiocDescribeLink, (const DBLINK *a, struct oxiocFacts *b), (a, b)) \
     X(int, dbLinkIsConstant, (const DBLINK *a), (a)) \
     X(void, dbScanFwdLink, (DBLINK *a), (a)) \

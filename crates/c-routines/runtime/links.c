@@ -25,7 +25,8 @@ void dbCaCallbackProcess(void *link) { oxiocProcess(((DBLINK *)link)->precord); 
 
 long dbPutLinkAsync(DBLINK *link, short type, const void *buffer, long count)
 {
-    return link->type == CA_LINK ? dbCaPutLinkCallback(link, type, buffer, count, dbCaCallbackProcess, link) : S_db_noLSET;
+    return link->type == CA_LINK ? dbCaPutLinkCallback(link, type, buffer, count, dbCaCallbackProcess, link)
+                                 : S_db_noLSET;
 }
 
 long dbLoadLink(DBLINK *link, short type, void *buffer) { return dbLoadLinkArray(link, type, buffer, NULL); }
@@ -70,7 +71,10 @@ int dbGetLinkDBFtype(const DBLINK *link)
     return oxiocDescribeLink(link, &facts) ? -1 : facts.type;
 }
 
-int dbIsLinkConnected(const DBLINK *link) { return dbLinkIsVolatile(link) ? dbGetLinkDBFtype(link) >= 0 : dbLinkIsDefined(link); }
+int dbIsLinkConnected(const DBLINK *link)
+{
+    return dbLinkIsVolatile(link) ? dbGetLinkDBFtype(link) >= 0 : dbLinkIsDefined(link);
+}
 
 /* Defines a function that hands out some of the facts, if the link is connected and they are known. */
 #define FACTS(signature, areKnown, statements) \
@@ -87,8 +91,10 @@ int dbIsLinkConnected(const DBLINK *link) { return dbLinkIsVolatile(link) ? dbGe
 FACTS(dbGetNelements(const DBLINK *link, long *count), 1, *count = facts.count)
 FACTS(dbGetAlarm(const DBLINK *link, epicsEnum16 *status, epicsEnum16 *severity), 1,
       GIVE(status, facts.status); GIVE(severity, facts.severity))
-FACTS(dbGetTimeStampTag(const DBLINK *link, epicsTimeStamp *time, epicsUTag *tag), 1, *time = facts.time; GIVE(tag, facts.tag))
-FACTS(dbGetUnits(const DBLINK *link, char *units, int size), facts.hasProperties, snprintf(units, size, "%s", facts.units))
+FACTS(dbGetTimeStampTag(const DBLINK *link, epicsTimeStamp *time, epicsUTag *tag), 1, *time = facts.time;
+      GIVE(tag, facts.tag))
+FACTS(dbGetUnits(const DBLINK *link, char *units, int size), facts.hasProperties,
+      snprintf(units, size, "%s", facts.units))
 FACTS(dbGetPrecision(const DBLINK *link, short *precision), facts.hasProperties, *precision = facts.precision)
 FACTS(dbGetGraphicLimits(const DBLINK *link, double *low, double *high), facts.hasProperties,
       *low = facts.display[0]; *high = facts.display[1])

@@ -87,7 +87,10 @@ int epicsRingBytesUsedBytes(epicsRingBytesId id)
 
 void epicsRingBytesFlush(epicsRingBytesId ring) { epicsRingBytesGet(ring, NULL, INT_MAX); }
 int epicsRingBytesSize(epicsRingBytesId ring) { return (int)((Ring *)ring)->capacity; }
-int epicsRingPointerPush(epicsRingPointerId ring, void *pointer) { return !!epicsRingBytesPut(ring, (char *)&pointer, sizeof pointer); }
+int epicsRingPointerPush(epicsRingPointerId ring, void *pointer)
+{
+    return !!epicsRingBytesPut(ring, (char *)&pointer, sizeof pointer);
+}
 
 void *epicsRingPointerPop(epicsRingPointerId ring)
 {

@@ -14,9 +14,9 @@ const char *epicsAlarmSeverityStrings[ALARM_NSEV] = {"NO_ALARM", "MINOR", "MAJOR
 
 #define TYPE(name) {"DBF_" #name, DBF_##name}
 mapdbfType pamapdbfType[DBF_NTYPES] = {
-    TYPE(STRING), TYPE(CHAR), TYPE(UCHAR), TYPE(SHORT), TYPE(USHORT), TYPE(LONG), TYPE(ULONG), TYPE(INT64), TYPE(UINT64),
-    TYPE(FLOAT), TYPE(DOUBLE), TYPE(ENUM), TYPE(MENU), TYPE(DEVICE), TYPE(INLINK), TYPE(OUTLINK), TYPE(FWDLINK),
-    TYPE(NOACCESS),
+    TYPE(STRING), TYPE(CHAR),   TYPE(UCHAR),  TYPE(SHORT),   TYPE(USHORT),  TYPE(LONG),
+    TYPE(ULONG),  TYPE(INT64),  TYPE(UINT64), TYPE(FLOAT),   TYPE(DOUBLE),  TYPE(ENUM),
+    TYPE(MENU),   TYPE(DEVICE), TYPE(INLINK), TYPE(OUTLINK), TYPE(FWDLINK), TYPE(NOACCESS),
 };
 
 long dbValueSize(short type)
@@ -35,7 +35,10 @@ int registryFunctionRefAdd(registryFunctionRef *functions, int count)
     return 1;
 }
 
-int recGblSetSevr(void *record, epicsEnum16 status, epicsEnum16 severity) { return oxiocRaise(record, status, severity, NULL); }
+int recGblSetSevr(void *record, epicsEnum16 status, epicsEnum16 severity)
+{
+    return oxiocRaise(record, status, severity, NULL);
+}
 
 int recGblSetSevrVMsg(void *record, epicsEnum16 status, epicsEnum16 severity, const char *format, va_list arguments)
 {
@@ -143,5 +146,11 @@ long dbGet(dbAddr *address, short type, void *buffer, long *options, long *count
     return dbGetField(address, type, buffer, options, count, log);
 }
 
-long dbPutField(dbAddr *address, short type, const void *buffer, long count) { return oxiocPut(address, type, buffer, count); }
-long dbPut(dbAddr *address, short type, const void *buffer, long count) { return oxiocStore(address, type, buffer, count); }
+long dbPutField(dbAddr *address, short type, const void *buffer, long count)
+{
+    return oxiocPut(address, type, buffer, count);
+}
+long dbPut(dbAddr *address, short type, const void *buffer, long count)
+{
+    return oxiocStore(address, type, buffer, count);
+}

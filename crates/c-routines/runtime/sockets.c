@@ -3,7 +3,10 @@
 #include "runtime.h"
 
 SOCKET epicsSocketCreate(int domain, int type, int protocol) { return socket(domain, type | SOCK_CLOEXEC, protocol); }
-SOCKET epicsSocketAccept(SOCKET listener, struct sockaddr *peer, osiSocklen_t *size) { return accept4(listener, peer, size, SOCK_CLOEXEC); }
+SOCKET epicsSocketAccept(SOCKET listener, struct sockaddr *peer, osiSocklen_t *size)
+{
+    return accept4(listener, peer, size, SOCK_CLOEXEC);
+}
 void epicsSocketDestroy(SOCKET socket) { close(socket); }
 void epicsSocketConvertErrnoToString(char *text, unsigned size) { snprintf(text, size, "%m"); }
 

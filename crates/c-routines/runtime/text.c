@@ -86,7 +86,10 @@ int epicsStrnEscapedFromRaw(char *escaped, size_t size, const char *raw, size_t 
     return (int)total;
 }
 
-size_t epicsStrnEscapedFromRawSize(const char *raw, size_t length) { return epicsStrnEscapedFromRaw(NULL, 0, raw, length); }
+size_t epicsStrnEscapedFromRawSize(const char *raw, size_t length)
+{
+    return epicsStrnEscapedFromRaw(NULL, 0, raw, length);
+}
 
 int epicsStrPrintEscaped(FILE *file, const char *raw, size_t length)
 {

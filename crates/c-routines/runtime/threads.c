@@ -58,7 +58,8 @@ static void *enter(void *argument)
     return NULL;
 }
 
-epicsThreadId epicsThreadCreateOpt(const char *name, EPICSTHREADFUNC run, void *argument, const epicsThreadOpts *options)
+epicsThreadId epicsThreadCreateOpt(const char *name, EPICSTHREADFUNC run, void *argument,
+                                   const epicsThreadOpts *options)
 {
     /* A record may process on it, which takes more than Base's sizes allow for. */
     const size_t leastStack = 2 << 20;
@@ -84,12 +85,14 @@ epicsThreadId epicsThreadCreateOpt(const char *name, EPICSTHREADFUNC run, void *
     return id;
 }
 
-epicsThreadId epicsThreadCreate(const char *name, unsigned priority, unsigned stack, EPICSTHREADFUNC run, void *argument)
+epicsThreadId epicsThreadCreate(const char *name, unsigned priority, unsigned stack, EPICSTHREADFUNC run,
+                                void *argument)
 {
     return epicsThreadCreateOpt(name, run, argument, &(epicsThreadOpts){priority, stack, 0});
 }
 
-epicsThreadId epicsThreadMustCreate(const char *name, unsigned priority, unsigned stack, EPICSTHREADFUNC run, void *argument)
+epicsThreadId epicsThreadMustCreate(const char *name, unsigned priority, unsigned stack, EPICSTHREADFUNC run,
+                                    void *argument)
 {
     epicsThreadId id = epicsThreadCreate(name, priority, stack, run, argument);
     if (!id)
@@ -148,8 +151,14 @@ static epicsThreadBooleanStatus choose(unsigned priority, unsigned *chosen)
     return epicsThreadBooleanStatusSuccess;
 }
 
-epicsThreadBooleanStatus epicsThreadHighestPriorityLevelBelow(unsigned level, unsigned *below) { return choose(level - 1, below); }
-epicsThreadBooleanStatus epicsThreadLowestPriorityLevelAbove(unsigned level, unsigned *above) { return choose(level + 1, above); }
+epicsThreadBooleanStatus epicsThreadHighestPriorityLevelBelow(unsigned level, unsigned *below)
+{
+    return choose(level - 1, below);
+}
+epicsThreadBooleanStatus epicsThreadLowestPriorityLevelAbove(unsigned level, unsigned *above)
+{
+    return choose(level + 1, above);
+}
 
 void epicsThreadSleep(double seconds)
 {

@@ -19,7 +19,10 @@ static int setUnix(epicsTimeStamp *time, time_t seconds, unsigned long nanos)
 
 static time_t unixOf(const epicsTimeStamp *time) { return (time_t)time->secPastEpoch + POSIX_TIME_AT_EPICS_EPOCH; }
 
-epicsInt64 epicsTimeDiffInNS(const epicsTimeStamp *end, const epicsTimeStamp *start) { return nanosOf(end) - nanosOf(start); }
+epicsInt64 epicsTimeDiffInNS(const epicsTimeStamp *end, const epicsTimeStamp *start)
+{
+    return nanosOf(end) - nanosOf(start);
+}
 
 double epicsTimeDiffInSeconds(const epicsTimeStamp *end, const epicsTimeStamp *start)
 {
@@ -56,7 +59,10 @@ struct timespec deadline(double seconds)
 }
 
 int epicsTimeFromTime_t(epicsTimeStamp *to, time_t from) { return setUnix(to, from, 0); }
-int epicsTimeFromTimespec(epicsTimeStamp *to, const struct timespec *from) { return setUnix(to, from->tv_sec, from->tv_nsec); }
+int epicsTimeFromTimespec(epicsTimeStamp *to, const struct timespec *from)
+{
+    return setUnix(to, from->tv_sec, from->tv_nsec);
+}
 
 int epicsTimeFromTimeval(epicsTimeStamp *to, const struct timeval *from)
 {
@@ -84,7 +90,8 @@ int epicsTimeToTimeval(struct timeval *to, const epicsTimeStamp *from)
 int epicsTime_localtime(const time_t *from, struct tm *to) { return localtime_r(from, to) ? epicsTimeOK : errno; }
 int epicsTime_gmtime(const time_t *from, struct tm *to) { return gmtime_r(from, to) ? epicsTimeOK : errno; }
 
-static int split(int (*convert)(const time_t *, struct tm *), struct tm *to, unsigned long *nanos, const epicsTimeStamp *from)
+static int split(int (*convert)(const time_t *, struct tm *), struct tm *to, unsigned long *nanos,
+                 const epicsTimeStamp *from)
 {
     if (nanos)
         *nanos = from->nsec;
@@ -107,5 +114,11 @@ static int join(time_t (*convert)(struct tm *), epicsTimeStamp *to, struct tm fr
     return seconds == -1 ? S_time_conversion : setUnix(to, seconds, nanos);
 }
 
-int epicsTimeFromTM(epicsTimeStamp *to, const struct tm *from, unsigned long nanos) { return join(mktime, to, *from, nanos); }
-int epicsTimeFromGMTM(epicsTimeStamp *to, const struct tm *from, unsigned long nanos) { return join(timegm, to, *from, nanos); }
+int epicsTimeFromTM(epicsTimeStamp *to, const struct tm *from, unsigned long nanos)
+{
+    return join(mktime, to, *from, nanos);
+}
+int epicsTimeFromGMTM(epicsTimeStamp *to, const struct tm *from, unsigned long nanos)
+{
+    return join(timegm, to, *from, nanos);
+}

@@ -23,7 +23,10 @@ struct epicsTimerQueueActiveForC {
     int isReleased;
 };
 
-static void put(epicsTimerQueueId queue, size_t place, epicsTimerId timer) { (queue->heap[place] = timer)->place = place; }
+static void put(epicsTimerQueueId queue, size_t place, epicsTimerId timer)
+{
+    (queue->heap[place] = timer)->place = place;
+}
 
 /* Puts a timer into the hole at `place`, or wherever the order then wants it. */
 static void settle(epicsTimerQueueId queue, size_t place, epicsTimerId timer)

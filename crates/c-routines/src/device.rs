@@ -207,6 +207,10 @@ impl DeviceSupport for Device {
     }
 
     fn del_record(&self, record: &Record) -> Status {
+        // SAFETY: it is a pointer.
+        if unsafe { pointer(self.edition.mirror(record)?, "DSET")?.read::<Memory>() } != self.table {
+            return Ok(());
+        }
         status(self.call(record, self.extension.get().and_then(|extension| extension.del_record))?.unwrap_or(0))
     }
 

@@ -116,10 +116,13 @@ fn structure(name: &str, members: &[Member]) -> String {
             Shape::LongText => "char *@".into(),
             Shape::Other(pattern, _) => pattern.into(),
         };
-        let name = if KEYWORDS.split(' ').any(|word| word == name) { name.clone() } else { name.to_lowercase() };
-        _ = writeln!(text, "    {};", pattern.replace('@', &name));
+        _ = writeln!(text, "    {};", pattern.replace('@', &identifier(name)));
     }
     text + &format!("}} {name};\n\n")
+}
+
+fn identifier(member: &str) -> String {
+    if KEYWORDS.split(' ').any(|word| word == member) { member.into() } else { member.to_lowercase() }
 }
 
 fn c_type(kind: Type) -> String {
@@ -152,4 +155,74 @@ fn device_table(name: &str, fields: &[FieldDef]) -> Option<String> {
     }
     let second_pass = if name == "aai" { "#define AAI_DEVINIT_PASS1 2\n" } else { "" };
     Some(format!("typedef struct {table}dset {{\n{entries}}} {table}dset;\n#define HAS_{table}dset\n{second_pass}\n"))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::process::Command;
+
+    use record_engine::support::*;
+
+    use super::*;
+    use crate::layout::Layout;
+
+    fields! {
+        struct Own {
+            /// A value
+            val: Cell<f32>,
+            /// A word of C's
+            class: Cell<u8>,
+            /// A string
+            note: Text<13>,
+            io: Io as ("INP"),
+        }
+    }
+
+    impl RecordSupport for Own {
+        fn process(&self, _: &Rec) -> Processed {
+            Ok(Ok(()))
+        }
+    }
+
+    fn headers() -> (Database, tempfile::TempDir) {
+        let (db, folder) = (Database::new(Options::default()), tempfile::tempdir().unwrap());
+        db.register_record_type::<Own>("own", "").unwrap();
+        write_headers_for(&db, folder.path()).unwrap();
+        (db, folder)
+    }
+
+    fn compiles(folder: &Path, flags: &str, files: &[std::path::PathBuf]) -> bool {
+        let flags = "-fsyntax-only -Wall -Wextra -Werror -I .".split(' ').chain(flags.split(' '));
+        Command::new("cc").current_dir(folder).args(flags).args(files).status().unwrap().success()
+    }
+
+    #[test]
+    fn each_header_stands_alone_in_old_c_and_in_cpp() {
+        let (_, folder) = headers();
+        let ours = HEADERS.iter().map(|(name, ..)| *name).filter(|name| !name.starts_with("oxioc"));
+        // The other names of one header are the same text.
+        let theirs = HEADERS.iter().filter_map(|(.., names)| names.split(' ').next()).filter(|name| !name.is_empty());
+        let names = ours.chain(theirs).chain(["aiRecord", "ownRecord"]);
+        let files: Vec<_> = names.map(|name| format!("{name}.h").into()).collect();
+        assert!(compiles(folder.path(), "-std=gnu89 -x c", &files));
+        assert!(compiles(folder.path(), "-x c++", &files));
+    }
+
+    #[test]
+    fn the_compiler_puts_each_member_where_we_look_for_it() {
+        let (db, folder) = headers();
+        let mut source = String::new();
+        for name in db.record_types() {
+            source += &format!("#include <{name}Record.h>\n");
+            let members = members(name, db.fields(name)).concat();
+            let layout = Layout::new(db.fields(name), members.clone());
+            for member in &members {
+                let (offset, member) = (layout.offset(&member.name).unwrap(), identifier(&member.name));
+                source += &format!("_Static_assert(offsetof({name}Record, {member}) == {offset}, \"\");\n");
+            }
+        }
+        source += "long get(ownRecord *it) { return it->CLASS; } owndset table = {{5}, get};";
+        fs::write(folder.path().join("offsets.c"), source).unwrap();
+        assert!(compiles(folder.path(), "-Wno-missing-field-initializers", &["offsets.c".into()]));
+    }
 }

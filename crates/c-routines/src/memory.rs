@@ -61,6 +61,19 @@ impl Memory {
         if length == 0 { &[] } else { unsafe { slice::from_raw_parts(self.0.cast(), length) } }
     }
 
+    /// Puts values here, for good.
+    ///
+    /// # Safety
+    /// There is aligned room for them, which nothing else will ever use.
+    pub(crate) unsafe fn adopt<T: 'static>(self, values: Vec<T>) -> &'static mut [T] {
+        let count = values.len();
+        // SAFETY: the caller says so.
+        unsafe {
+            values.into_iter().enumerate().for_each(|(nth, value)| self.at(nth * size_of::<T>()).write(value));
+            slice::from_raw_parts_mut(self.0.cast(), count)
+        }
+    }
+
     /// # Safety
     /// There is room for the bytes here.
     #[inline]
@@ -131,7 +144,7 @@ impl Memory {
     /// # Safety
     /// There is room for `most` of them here.
     pub(crate) unsafe fn write_value(self, value: &Value, kind: Type, most: usize) -> Result<usize, ConvertError> {
-        // SAFETY: each arm writes one element, or as many as `to_array` has left.
+        // SAFETY: each arm writes one element, or no more than `most`.
         unsafe {
             if value.as_array().is_none() && most > 0 {
                 with_number!(kind,
@@ -139,7 +152,10 @@ impl Memory {
                     String => _ = self.write_text(&value.to_str(DEFAULT_PRECISION)?, kind.size()));
                 return Ok(1);
             }
-            let array = value.to_array(kind, most, DEFAULT_PRECISION)?;
+            let array = match value.as_array() {
+                Some(array) if array.kind() == kind && array.len() <= most => array,
+                _ => &value.to_array(kind, most, DEFAULT_PRECISION)?,
+            };
             with_elements!(array,
             numbers => self.write_bytes(bytemuck::cast_slice(numbers)),
             String(strings) => for (nth, text) in strings.iter().enumerate() {

@@ -36,9 +36,8 @@ pub(super) fn fetch(mirror: &'static Mirror, rec: &Rec) {
         prefetch(next.wrapping_add(structure + start), layout.busy_end - start);
         prefetch(record, RECORD_BYTES);
     }
-    for buffer in &layout.buffers {
-        // SAFETY: the member is a pointer.
-        prefetch(unsafe { mirror.address.at(buffer.pointer).read::<*const u8>() }, 1);
+    if !layout.buffers.is_empty() {
+        fetch_arrays(mirror);
     }
     let recent = RECENT.get();
     if let Some(Mirror { ahead: Ahead([next, record]), .. }) = recent[0] {
@@ -46,4 +45,18 @@ pub(super) fn fetch(mirror: &'static Mirror, rec: &Rec) {
         record.store(std::ptr::from_ref(&**rec).cast_mut().cast(), Relaxed);
     }
     RECENT.set(std::array::from_fn(|nth| recent.get(nth + 1).copied().unwrap_or(Some(mirror))));
+}
+
+/// The start of each of this mirror's arrays, on both sides. The processor fetches the rest as it sees them read.
+#[inline(never)]
+fn fetch_arrays(mirror: &Mirror) {
+    let state = mirror.state.borrow();
+    for buffer in &mirror.layout.buffers {
+        // SAFETY: the member is a pointer.
+        let start = unsafe { mirror.address.at(buffer.pointer).read::<*const u8>() };
+        match state.others[buffer.place].as_array() {
+            Some(array) => (prefetch(array.elements(), 1), prefetch(start, 8 * LINE)).0,
+            None => prefetch(start, 1),
+        }
+    }
 }

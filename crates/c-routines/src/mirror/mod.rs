@@ -43,7 +43,7 @@ struct State {
     /// The bytes of [`Layout::numbers`].
     numbers: &'static mut [u8],
     others: &'static mut [Value],
-    buffers: Box<[Held]>,
+    buffers: &'static mut [Held],
     link_changes: u16,
     /// An aSub's SNAM has changed since its routine was last called.
     has_new_routine: bool,
@@ -56,6 +56,7 @@ struct State {
 /// All that a call touches is one block, which starts with the mirror. These are the offsets of its other parts.
 struct Block {
     others: usize,
+    buffers: usize,
     numbers: usize,
     structure: usize,
 }
@@ -64,9 +65,11 @@ impl Block {
     /// Both copies of the numbers start a cache line.
     fn of(layout: &Layout) -> Self {
         let others = size_of::<Mirror>().next_multiple_of(align_of::<Value>());
-        let numbers = (others + layout.others.len() * size_of::<Value>()).next_multiple_of(LINE);
+        let buffers = others + layout.others.len() * size_of::<Value>();
+        let numbers = (buffers + layout.buffers.len() * size_of::<Held>()).next_multiple_of(LINE);
         Self {
             others,
+            buffers,
             numbers,
             structure: (numbers + layout.numbers.len() + layout.numbers.start).next_multiple_of(LINE)
                 - layout.numbers.start,
@@ -81,19 +84,10 @@ thread_local! {
 
 impl Mirror {
     fn new(record: &Record, layout: &'static Layout) -> Result<&'static Self, Error> {
-        let Block { others: others_at, numbers: numbers_at, structure: struct_at } = Block::of(layout);
-        let block = Memory::new(1, LINE + struct_at + layout.size)?;
+        let parts = Block::of(layout);
+        let block = Memory::new(1, LINE + parts.structure + layout.size)?;
         let block = block.at(block.0.addr().wrapping_neg() % LINE);
-        let address = block.at(struct_at);
-        // SAFETY: these parts of the block are aligned and apart, are never freed, and are not C's to touch.
-        let (others, numbers) = unsafe {
-            (0..layout.others.len())
-                .for_each(|nth| block.at(others_at + nth * size_of::<Value>()).write(Value::Int(0)));
-            (
-                slice::from_raw_parts_mut(block.at(others_at).0.cast::<Value>(), layout.others.len()),
-                slice::from_raw_parts_mut(block.at(numbers_at).0.cast(), layout.numbers.len()),
-            )
-        };
+        let (address, mut others) = (block.at(parts.structure), vec![Value::Int(0); layout.others.len()]);
         for member in &layout.members {
             let (Some(field), at) = (member.field, address.at(member.offset)) else { continue };
             let initial = &layout.fields[field].initial;
@@ -109,8 +103,15 @@ impl Mirror {
             }
         }
         let buffers = layout.buffers.iter().map(|buffer| Held::new(buffer, address)).collect::<Result<_, _>>()?;
-        // SAFETY: the range lies within the struct.
-        numbers.copy_from_slice(unsafe { address.at(layout.numbers.start).bytes(numbers.len()) });
+        // SAFETY: these parts of the block are aligned and apart, are never freed, and are not C's to touch.
+        let (numbers, others, buffers) = unsafe {
+            let numbers = address.at(layout.numbers.start).bytes(layout.numbers.len()).to_vec();
+            (
+                block.at(parts.numbers).adopt(numbers),
+                block.at(parts.others).adopt(others),
+                block.at(parts.buffers).adopt(buffers),
+            )
+        };
         let state = State {
             numbers,
             others,

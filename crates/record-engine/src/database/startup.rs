@@ -124,10 +124,14 @@ pub(super) fn shut_down(db: &Database) {
     }
     db.announce(&[AtShutdown]);
     db.scans.is_running.store(false, Ordering::Relaxed);
-    db.records()
-        .into_iter()
-        .filter_map(|id| db.try_lock(id, PATIENCE))
-        .for_each(|guard| _ = guard.rec(device::release));
+    let mut patience = PATIENCE;
+    for id in db.records() {
+        match db.try_lock(id, patience) {
+            Some(guard) => _ = guard.rec(device::release),
+            // A stuck lock set may have any number of records.
+            None => patience = Duration::ZERO,
+        }
+    }
     db.stop();
     db.announce(&[AfterCloseLinks, AfterStopScan, AfterStopCallback, AfterStopLinks, AfterShutdown]);
 }

@@ -52,6 +52,11 @@ impl Definitions {
     /// See `Database::register_device`.
     pub fn register_device(&self, record_type: &str, name: &str, support: Arc<dyn DeviceSupport>) -> Result<(), Error> {
         let kind = self.find_type(record_type).ok_or_else(|| Error::other("no such record type"))?;
+        // Each is compared with those before it, and a file can declare any number.
+        const MOST: usize = 8192;
+        if self.devices.count() >= MOST {
+            return Err(Error::other(format!("an IOC can have at most {MOST} kinds of device support")));
+        }
         let mut choices = self.choices(Choices::Device, kind.index).peekable();
         if choices.peek().is_none() || choices.any(|choice| choice == name.as_bytes()) {
             return Err(Error::other(format!("{record_type} takes no device support, or has `{name}` already")));

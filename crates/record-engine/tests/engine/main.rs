@@ -3,6 +3,7 @@
 mod alarms;
 mod any_input;
 mod devices;
+mod drivers;
 mod filters;
 mod harness;
 mod hostile;
