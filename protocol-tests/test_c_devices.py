@@ -204,7 +204,8 @@ def test_a_command_is_redirected_and_its_faults_are_reported(new_ioc):
     ioc = start(new_ioc(), "", after=after)
     output = ioc.process.wait_for("after 3 errors")
     assert (ioc.folder / "shown.txt").read_text() == "| 1 1 kept, 1 from kept to kept\n"
-    for text in ("`one` is not a whole number", "`pulse` failed", "takes a whole number", "pulse [size]", "Sends a pulse"):
+    errors = ["`one` is not a whole number", "`pulse` failed", "takes a whole number"]
+    for text in [*errors, "pulse [size]", "Sends a pulse"]:
         assert text in output
 
 
@@ -273,7 +274,8 @@ def test_check_reads_the_definitions_and_runs_no_code(new_ioc):
     # With no library to look in, the definitions are taken at their word.
     (ioc.folder / "loud.so").unlink()
     ioc.write("test.db", good)
-    for arguments, warning in [(["st.cmd"], "`puls` is no command"), (["-D", "loud.dbd", "-d", "test.db"], "not built in")]:
+    flags = ["-D", "loud.dbd", "-d", "test.db"]
+    for arguments, warning in [(["st.cmd"], "`puls` is no command"), (flags, "not built in")]:
         status, report = check(ioc, *arguments)
         assert (status, warning in report) == (0, True), report
 
@@ -291,7 +293,7 @@ def test_simulate_calls_no_device_support_driver_hook_or_command(new_ioc):
 @pytest.mark.oxioc_only
 def test_a_library_that_was_built_for_base_is_refused(new_ioc):
     ioc = new_ioc()
-    source = '#include <devSup.h>\n#include <epicsExport.h>\ndset devOld = {5};\nepicsExportAddress(dset, devOld);\n'
+    source = "#include <devSup.h>\n#include <epicsExport.h>\ndset devOld = {5};\nepicsExportAddress(dset, devOld);\n"
     ioc.write("old.c", source)
     ioc.write("old.dbd", 'device(ai, INST_IO, devOld, "Old")\n')
     ioc.write("st.cmd", compile_routines(ioc.folder / "old.c", ioc.folder, BASE))

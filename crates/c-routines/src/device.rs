@@ -164,8 +164,8 @@ impl Device {
             (self.edition.mirror(record).ok()?, self.entries.get_ioint_info?, std::ptr::null());
         // SAFETY: it takes this type of record, and gives null or what `scanIoInit` made.
         unsafe {
-            (mirror.lend(record, || entry(is_leaving.into(), mirror.address, &mut source)) == 0)
-                .then(|| source.as_ref())?
+            let code = mirror.lend(record, || entry(is_leaving.into(), mirror.address, &mut source));
+            if code == 0 { source.as_ref() } else { None }
         }
     }
 }

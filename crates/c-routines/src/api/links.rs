@@ -118,5 +118,10 @@ pub(super) unsafe extern "C" fn dbLinkIsConstant(link: *const CLink) -> c_int {
 
 pub(super) unsafe extern "C" fn dbScanFwdLink(link: *const CLink) {
     // SAFETY: it is C's link.
-    _ = unsafe { with(link, |link, rec| Ok(link.forward(rec))) };
+    _ = unsafe {
+        with(link, |link, rec| {
+            link.forward(rec);
+            Ok(())
+        })
+    };
 }

@@ -79,7 +79,7 @@ pub enum Queue {
 }
 
 pub(crate) enum Job {
-    Call(Box<dyn FnOnce(&dyn Host) + Send>),
+    Call(Call),
     /// A pass through the list of an event or an interrupt. Those can come by the thousand, so this allocates nothing.
     Pass(Arc<ScanList>, Priority),
 }
@@ -124,3 +124,5 @@ impl dyn Scanner {
         )
     }
 }
+
+type Call = Box<dyn FnOnce(&dyn Host) + Send>;
