@@ -1,4 +1,5 @@
-//! The calc language, as used by CALC fields, `calc` links and access rules.
+//! The calc language, as used by CALC fields, `calc` links and access rules, and the two that the calc module makes of it
+//! for [strings](StringProgram) and [arrays](ArrayProgram). They share one parser and one evaluator.
 //!
 //! ```
 //! # use std::cell::Cell;
@@ -9,9 +10,19 @@
 //! # Ok::<(), calc_expr::Error>(())
 //! ```
 
-mod compile;
+// Each imports only from those before it.
 mod run;
+
 mod words;
 
-pub use compile::Error;
-pub use run::{INPUTS, Inputs, Program};
+mod compile;
+
+mod arrays;
+mod numbers;
+mod strings;
+
+pub use arrays::{ArrayOutcome, ArrayProgram};
+pub use compile::{Error, Names};
+pub use numbers::{INPUTS, Program};
+pub use run::{Fault, Inputs, Twins};
+pub use strings::{StringOutcome, StringProgram};

@@ -1,20 +1,57 @@
-//! The vocabulary: every operator, function and constant, and what it computes.
+//! The vocabulary that the languages share: operators, functions and constants, and what they compute.
 
 use std::f64::consts::PI;
 
 use db_value::Number;
 
-use crate::run::{Binary, Operand, truth};
+use crate::run::{Binary, Language, Operand, nearest, truth};
+
+/// The words of a language. Where it has one of its own, that takes the place of the shared one.
+pub(crate) trait Vocabulary: Language {
+    /// How many of the letters from A on name a number.
+    const INPUTS: usize;
+    /// Whether it is one of the calc module's, which have twin letters, and statements within parentheses.
+    const IS_MODULE: bool;
+    const HAS_QUOTES: bool = false;
+    const PREFIXES: &[(&str, Prefix<Self::Function>)] = &[];
+    const INFIXES: &[(&str, (Precedence, Self::Operator))] = &[];
+    /// What `X[I, J]` and `X{I, J}` call.
+    const BRACKETS: &[(&str, (&str, Self::Function))] = &[];
+}
 
 /// What a word means where an operand is expected.
 #[derive(Clone, Copy)]
-pub(crate) enum Prefix {
+pub(crate) enum Prefix<Function> {
+    Shared(Shared),
+    /// One of the language's own, with the fewest and the most arguments that it takes.
+    Function(Function, u8, u8),
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Shared {
     Operand(Operand),
-    Random,
+    /// Has no argument, and ignores what it is given.
+    Random(fn(f64) -> f64),
     Unary(fn(f64) -> f64),
     Pair(fn(f64, f64) -> f64),
     /// Takes any number of arguments: maps each, and combines the results.
     Many(fn(f64) -> f64, fn(f64, f64) -> f64),
+    Pick {
+        is_twin: bool,
+    },
+    Until,
+}
+
+/// From the loosest to the tightest. All operators group from the left.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub(crate) enum Precedence {
+    Or,
+    And,
+    Extreme,
+    Comparison,
+    Sum,
+    Product,
+    Power,
 }
 
 /// Bitwise operators see 32 bits, whether the number is signed or unsigned.
@@ -30,22 +67,35 @@ fn or(a: f64, b: f64) -> f64 {
     truth(a != 0.0 || b != 0.0)
 }
 
-fn modulo(a: f64, b: f64) -> f64 {
+pub(crate) fn larger(a: f64, b: f64) -> f64 {
+    if a < b || b.is_nan() { b } else { a }
+}
+
+pub(crate) fn smaller(a: f64, b: f64) -> f64 {
+    if a > b || b.is_nan() { b } else { a }
+}
+
+/// NINT in the calc module, which has 64 bits for it.
+pub(crate) fn whole(number: f64) -> f64 {
+    (number + 0.5_f64.copysign(number)).cast::<i64>() as f64
+}
+
+pub(crate) fn modulo(a: f64, b: f64) -> f64 {
     match b.cast::<i32>() {
         0 => f64::NAN,
         divisor => a.cast::<i32>().wrapping_rem(divisor).into(),
     }
 }
 
-pub(crate) const PREFIXES: &[(&str, Prefix)] = {
-    use Prefix::{Many, Pair, Random, Unary};
+pub(crate) const PREFIXES: &[(&str, Shared)] = {
+    use Shared::{Many, Pair, Random, Unary};
     let not = Unary(|a| (!bits(a)).into());
     &[
-        ("VAL", Prefix::Operand(Operand::Val)),
-        ("PI", Prefix::Operand(Operand::Number(PI))),
-        ("D2R", Prefix::Operand(Operand::Number(PI / 180.0))),
-        ("R2D", Prefix::Operand(Operand::Number(180.0 / PI))),
-        ("RNDM", Random),
+        ("VAL", Shared::Operand(Operand::Val)),
+        ("PI", Shared::Operand(Operand::Number(PI))),
+        ("D2R", Shared::Operand(Operand::Number(PI / 180.0))),
+        ("R2D", Shared::Operand(Operand::Number(180.0 / PI))),
+        ("RNDM", Random(|_| fastrand::f64())),
         ("-", Unary(|a| -a)),
         ("!", Unary(|a| truth(a == 0.0))),
         ("~", not),
@@ -68,48 +118,60 @@ pub(crate) const PREFIXES: &[(&str, Prefix)] = {
         ("TANH", Unary(f64::tanh)),
         ("CEIL", Unary(f64::ceil)),
         ("FLOOR", Unary(f64::floor)),
-        ("NINT", Unary(|a| (a + 0.5_f64.copysign(a)).cast::<i32>().into())),
+        ("NINT", Unary(|a| nearest(a).into())),
         ("ISINF", Unary(|a| if a.is_infinite() { a.signum() } else { 0.0 })),
         // The arguments of ATAN2 come in the opposite order to C's.
         ("ATAN2", Pair(|x, y| y.atan2(x))),
         ("FMOD", Pair(|a, b| a % b)),
-        ("MAX", Many(|a| a, |a, b| if a < b || b.is_nan() { b } else { a })),
-        ("MIN", Many(|a| a, |a, b| if a > b || b.is_nan() { b } else { a })),
+        ("MAX", Many(|a| a, larger)),
+        ("MIN", Many(|a| a, smaller)),
         ("FINITE", Many(|a| truth(a.is_finite()), and)),
         ("ISNAN", Many(|a| truth(a.is_nan()), or)),
     ]
 };
 
-/// Each infix operator with its precedence. All of them group from the left.
-pub(crate) const INFIXES: &[(&str, (u8, Binary))] = {
+/// What both of the calc module's languages add.
+pub(crate) const MODULE_PREFIXES: &[(&str, Shared)] = &[
+    ("S2R", Shared::Operand(Operand::Number(PI / (180.0 * 3600.0)))),
+    ("R2S", Shared::Operand(Operand::Number(180.0 * 3600.0 / PI))),
+    ("NRNDM", Shared::Random(|_| (-2.0 * (1.0 - fastrand::f64()).ln()).sqrt() * (2.0 * PI * fastrand::f64()).cos())),
+    ("INT", Shared::Unary(whole)),
+    ("NINT", Shared::Unary(whole)),
+    ("@", Shared::Pick { is_twin: false }),
+    ("@@", Shared::Pick { is_twin: true }),
+    ("UNTIL", Shared::Until),
+];
+
+pub(crate) const INFIXES: &[(&str, (Precedence, Binary))] = {
     use Binary::{Add, Call, Divide, Equal, Greater, Less, Multiply, Subtract};
+    use Precedence::*;
     let (bit_or, bit_and) = (Call(|a, b| (bits(a) | bits(b)).into()), Call(|a, b| (bits(a) & bits(b)).into()));
     let unequal = Call(|a, b| truth(a != b));
     &[
-        ("||", (1, Call(or))),
-        ("|", (1, bit_or)),
-        ("OR", (1, bit_or)),
-        ("XOR", (1, Call(|a, b| (bits(a) ^ bits(b)).into()))),
-        ("&&", (2, Call(and))),
-        ("&", (2, bit_and)),
-        ("AND", (2, bit_and)),
-        ("<<", (2, Call(|a, b| bits(a).wrapping_shl(bits(b) as u32).into()))),
-        (">>", (2, Call(|a, b| bits(a).wrapping_shr(bits(b) as u32).into()))),
-        (">>>", (2, Call(|a, b| (bits(a) as u32).wrapping_shr(bits(b) as u32).into()))),
-        ("=", (3, Equal)),
-        ("==", (3, Equal)),
-        ("#", (3, unequal)),
-        ("!=", (3, unequal)),
-        ("<", (3, Less)),
-        (">", (3, Greater)),
-        ("<=", (3, Call(|a, b| truth(a <= b)))),
-        (">=", (3, Call(|a, b| truth(a >= b)))),
-        ("+", (4, Add)),
-        ("-", (4, Subtract)),
-        ("*", (5, Multiply)),
-        ("/", (5, Divide)),
-        ("%", (5, Call(modulo))),
-        ("^", (6, Call(f64::powf))),
-        ("**", (6, Call(f64::powf))),
+        ("||", (Or, Call(or))),
+        ("|", (Or, bit_or)),
+        ("OR", (Or, bit_or)),
+        ("XOR", (Or, Call(|a, b| (bits(a) ^ bits(b)).into()))),
+        ("&&", (And, Call(and))),
+        ("&", (And, bit_and)),
+        ("AND", (And, bit_and)),
+        ("<<", (And, Call(|a, b| bits(a).wrapping_shl(bits(b) as u32).into()))),
+        (">>", (And, Call(|a, b| bits(a).wrapping_shr(bits(b) as u32).into()))),
+        (">>>", (And, Call(|a, b| (bits(a) as u32).wrapping_shr(bits(b) as u32).into()))),
+        ("=", (Comparison, Equal)),
+        ("==", (Comparison, Equal)),
+        ("#", (Comparison, unequal)),
+        ("!=", (Comparison, unequal)),
+        ("<", (Comparison, Less)),
+        (">", (Comparison, Greater)),
+        ("<=", (Comparison, Call(|a, b| truth(a <= b)))),
+        (">=", (Comparison, Call(|a, b| truth(a >= b)))),
+        ("+", (Sum, Add)),
+        ("-", (Sum, Subtract)),
+        ("*", (Product, Multiply)),
+        ("/", (Product, Divide)),
+        ("%", (Product, Call(modulo))),
+        ("^", (Power, Call(f64::powf))),
+        ("**", (Power, Call(f64::powf))),
     ]
 };

@@ -5,6 +5,7 @@
 mod array;
 mod break_table;
 mod clock;
+mod escapes;
 mod format;
 mod local_time;
 mod metadata;
@@ -19,6 +20,7 @@ mod want;
 pub use array::{Array, Elements};
 pub use break_table::BreakTable;
 pub use clock::{expire_recent_time, recent_time};
+pub use escapes::{escape, escaped, unescape};
 pub use format::{format_double, format_exponent};
 pub use local_time::{local_time, set_time_zone};
 pub use metadata::{AlarmLimits, Events, Properties, Range, Sample, Timestamp};

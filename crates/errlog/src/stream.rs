@@ -2,6 +2,7 @@
 
 use std::io::{stderr, stdout};
 use std::os::fd::{AsFd, BorrowedFd};
+use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use nix::errno::Errno;
@@ -27,7 +28,10 @@ pub struct Stream {
     queue: Mutex<Queue>,
     has_text: Condvar,
     has_moved: Condvar,
+    copy: OnceLock<Copier>,
 }
+
+type Copier = Box<dyn Fn(&[u8]) + Send + Sync>;
 
 struct Queue {
     text: Vec<u8>,
@@ -54,7 +58,13 @@ impl Stream {
             dropped_unreported: 0,
             has_thread: false,
         };
-        Self { is_error, queue: Mutex::new(queue), has_text: Condvar::new(), has_moved: Condvar::new() }
+        Self {
+            is_error,
+            queue: Mutex::new(queue),
+            has_text: Condvar::new(),
+            has_moved: Condvar::new(),
+            copy: OnceLock::new(),
+        }
     }
 
     /// Sets the bytes that may wait for the reader. The default is 4 MiB.
@@ -62,8 +72,14 @@ impl Stream {
         self.queue.lock().capacity = bytes;
     }
 
+    /// Has `copy` see all that is [posted](Self::post) from now on. It must neither wait nor log. Only the first counts.
+    pub fn copy_to(&self, copy: impl Fn(&[u8]) + Send + Sync + 'static) {
+        _ = self.copy.set(Box::new(copy));
+    }
+
     /// Queues whole lines, and never waits. If the queue is full they are dropped, and the log says so later.
     pub fn post(&'static self, lines: &[u8]) {
+        self.copy.get().inspect(|copy| copy(lines));
         let mut queue = self.queue.lock();
         if queue.text.len() < queue.capacity {
             return self.add(&mut queue, lines);

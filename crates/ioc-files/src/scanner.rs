@@ -230,8 +230,3 @@ impl<'t> Scanner<'t> {
         self.faults.truncate(noted);
     }
 }
-
-/// The byte that a backslash and this letter stand for.
-pub(crate) fn escaped(letter: u8) -> u8 {
-    b"abfnrtv0".iter().position(|&known| known == letter).map_or(letter, |index| b"\x07\x08\x0C\n\r\t\x0B\0"[index])
-}

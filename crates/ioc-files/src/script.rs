@@ -16,7 +16,6 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::macros::Quote;
-use crate::scanner::escaped;
 use crate::text::{Text, without_join};
 use crate::{Diagnostic, Location, Macros, Source, Token, near_miss};
 
@@ -116,24 +115,8 @@ fn without_joins(text: &[u8]) -> Vec<u8> {
 }
 
 /// Translates the C escapes in a word, as `echo` does. There are no octal ones, and `\0` ends the text.
-pub fn unescape(mut text: &[u8]) -> Vec<u8> {
-    let (mut bytes, digit) = (Vec::new(), |byte: &u8| char::from(*byte).to_digit(16).map(|value| value as u8));
-    loop {
-        let (byte, length) = match text {
-            [] | [b'\\'] => (None, 0),
-            [b'\\', b'x', rest @ ..] => {
-                let digits: Vec<u8> = rest.iter().take(2).map_while(digit).collect();
-                (digits.iter().copied().reduce(|high, low| high * 16 + low), 2 + digits.len())
-            }
-            [b'\\', letter, ..] => (Some(escaped(*letter)), 2),
-            [byte, ..] => (Some(*byte), 1),
-        };
-        if length == 0 || byte == Some(0) {
-            return bytes;
-        }
-        bytes.extend(byte);
-        text = &text[length..];
-    }
+pub fn unescape(text: &[u8]) -> Vec<u8> {
+    db_value::unescape(text).into_iter().take_while(|&byte| byte != 0).collect()
 }
 
 fn split(text: &Text, command: &mut Command) -> Result<(), Diagnostic> {

@@ -165,6 +165,19 @@ impl<'a> Word<'a> {
         self.origin.location(self.span())
     }
 
+    /// Where the byte at `offset` in the text of a quoted value was written.
+    pub fn location_of(&self, offset: usize) -> Location {
+        let written = &self.origin.bytes()[..self.end];
+        let next = |at: usize| match written.get(at..) {
+            Some([b'\\', b'x', ..]) => at + 4,
+            Some([b'\\', ..]) => at + 2,
+            _ => at + 1,
+        };
+        let first = self.start + usize::from(matches!(written.get(self.start), Some(b'"' | b'\'')));
+        let at = (0..offset).fold(first, |at, _| next(at)).min(self.end);
+        self.origin.location(at..next(at).min(self.end))
+    }
+
     pub(crate) fn span(&self) -> Range<usize> {
         self.start..self.end
     }

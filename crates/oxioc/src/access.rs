@@ -28,6 +28,10 @@ impl Access {
         self.file = Some((path, from));
     }
 
+    pub(crate) fn has_file(&self) -> bool {
+        self.file.is_some()
+    }
+
     pub(crate) fn set_macros(&mut self, macros: &[u8]) {
         self.macros = Macros::parse(macros);
     }

@@ -40,20 +40,22 @@ const CA_VARIABLES: [&str; 18] = [
 ];
 
 /// Other variables that `iocInit` reads.
+const READ_BY_COMMANDS: [&str; 5] = [
+    "EPICS_DB_INCLUDE_PATH",
+    "EPICS_IOC_LOG_INET",
+    "EPICS_IOC_LOG_PORT",
+    "EPICS_CA_PUT_LOG_ADDR",
+    "EPICS_CA_JSON_PUT_LOG_ADDR",
+];
+
 const DECIMAL_ONLY: &str = "EPICS_DB_CONVERT_DECIMAL_ONLY";
 const IGNORE_SERVERS: &str = "EPICS_IOC_IGNORE_SERVERS";
 
 /// The variables of Base that have no effect here, and why.
 const WITHOUT_EFFECT: [(&[&str], &str); 7] = [
     (
-        &[
-            "EPICS_IOC_LOG_INET",
-            "EPICS_IOC_LOG_PORT",
-            "EPICS_IOC_LOG_FILE_NAME",
-            "EPICS_IOC_LOG_FILE_LIMIT",
-            "EPICS_IOC_LOG_FILE_COMMAND",
-        ],
-        NO_LOG_SERVER,
+        &["EPICS_IOC_LOG_FILE_NAME", "EPICS_IOC_LOG_FILE_LIMIT", "EPICS_IOC_LOG_FILE_COMMAND"],
+        "it is for the log server, not for an IOC",
     ),
     (
         &["EPICS_ALLOW_POSIX_THREAD_PRIORITY_SCHEDULING", "EPICS_MUTEX_USE_PRIORITY_INHERITANCE"],
@@ -65,8 +67,6 @@ const WITHOUT_EFFECT: [(&[&str], &str); 7] = [
     (&["EPICS_IOCSH_HISTFILE"], "the history is not kept in a file"),
     (&["EPICS_CA_USE_SHELL_VARS"], "the variables are always used"),
 ];
-
-pub(crate) const NO_LOG_SERVER: &str = "the log goes to standard error, and to no log server";
 
 /// The environment of the process, and what Base adds to it.
 pub(crate) fn inherited() -> Macros {
@@ -107,7 +107,7 @@ pub(crate) fn unheeded(name: &[u8], value: &[u8]) -> Option<Diagnostic> {
         return Some(Diagnostic::warning(format!("`{name}` is neither YES nor NO, and has no effect")));
     }
     let is_ours = ["_CA", "EPICS_DB_", "EPICS_IOC_"].iter().any(|part| name.to_ascii_uppercase().contains(part));
-    let known = || read_by_init().chain(["EPICS_DB_INCLUDE_PATH"]).filter(|_| is_ours);
+    let known = || read_by_init().chain(READ_BY_COMMANDS).filter(|_| is_ours);
     nearest(name, known()).filter(|known| *known != name)?;
     Some(Diagnostic::warning(format!("nothing reads the variable `{name}`")).suggest(name, known()))
 }

@@ -75,7 +75,7 @@ impl Ioc {
         crate::demo::register_routine(&db);
         let commands = commands::all().map(|command| (command.name(), command)).collect();
         let saving = Saving::new(&db, options.checking());
-        Ioc {
+        let mut ioc = Ioc {
             status: Status::new(&db, &saving.autosave),
             saving,
             c_code: CCode::default(),
@@ -95,7 +95,9 @@ impl Ioc {
             postponed: Vec::new(),
             published,
             options,
-        }
+        };
+        crate::modules::register(&mut ioc);
+        ioc
     }
 
     /// The records. Register device support and routines here.

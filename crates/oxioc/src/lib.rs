@@ -29,6 +29,7 @@ mod ioc;
 mod limits;
 mod load;
 mod logging;
+mod modules;
 mod monitoring;
 mod options;
 mod program;

@@ -195,7 +195,9 @@ impl Ioc {
     pub(crate) fn load(&mut self, load: Load) -> Result<()> {
         ensure!(self.is_loading(), "files can be loaded only before iocInit");
         let most_pattern_names = self.variables.given("dbTemplateMaxVars").map(|most| most as usize);
-        let load = Load { rules: self.variables.load_rules(), most_pattern_names, ..load };
+        let mut rules = self.variables.load_rules();
+        rules.strict_expressions = self.options.checking();
+        let load = Load { rules, most_pattern_names, ..load };
         let mut findings = Findings {
             notes: self.notes.take(),
             templates: self.saving.made.is_building().then(Vec::new),

@@ -20,7 +20,7 @@ use crate::load::{Kind, Load};
 use crate::monitoring::http;
 use crate::options::{Flag, Task};
 use crate::shell::prompt;
-use crate::{Ioc, Moment, c_code, demo, environment};
+use crate::{Ioc, Moment, c_code, demo, environment, modules};
 
 /// The status with which softIoc gives up on start-up.
 const DID_NOT_START: i32 = 2;
@@ -98,6 +98,7 @@ impl Ioc {
         let (exit, network, ioc) =
             (self.exit.clone(), &*Box::leak(Box::new(network)), &*Box::leak(Mutex::new(self).into()));
         c_code::connect(ioc, network.handle().clone());
+        modules::connect(ioc, network.handle().clone());
         // Signals that come during a reload are answered by one more.
         let (reload, reloads) = mpsc::sync_channel(1);
         thread::Builder::new().name("reload".into()).stack_size(STACK_SIZE).spawn(move || {

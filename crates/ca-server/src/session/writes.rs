@@ -59,7 +59,7 @@ impl Session {
                     let outbox = self.outbox.clone();
                     move |result| outbox.complete_put(key, &reply(result))
                 };
-                match open.channel.start_put(database, value, later) {
+                match self.trapped(open, || open.channel.start_put(database, value, later)) {
                     Put::Complete(result) => reply(result).write(self.reply()),
                     Put::Pending(pending) => self.puts.add(key, pending, payload.len()),
                 }
@@ -68,13 +68,18 @@ impl Session {
             (Family::PutAckt, _) => open.channel.put_ackt(database, number()?),
             (Family::PutAcks, _) => open.channel.put_acks(database, number()?),
             (Family::Stsack | Family::ClassName, _) | (_, true) => return Err(Status::PUTFAIL),
-            (_, false) => open.channel.put(database, value.clone()),
+            (_, false) => self.trapped(open, || open.channel.put(database, value.clone())),
         };
         result.map_err(|_| Status::PUTFAIL)?;
         if wants_completion {
             self.end_write(request, Status::NORMAL);
         }
         Ok(())
+    }
+
+    #[inline(always)]
+    fn trapped<R>(&self, open: &OpenChannel, put: impl FnOnce() -> R) -> R {
+        if open.rights.trap { open.channel.trap(&self.shared.database, &self.identity, put) } else { put() }
     }
 
     #[inline(never)]

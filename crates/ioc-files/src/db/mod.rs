@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use crate::{Diagnostic, Macros, SearchPath, Source, Word};
 
-pub use built_in::is_built_in;
+pub use built_in::{add_built_in, is_built_in};
 
 /// One statement of a file. A `driver` statement yields only a [`Table`], and a `link` statement nothing.
 #[derive(Clone, Debug)]

@@ -1,7 +1,7 @@
 //! The value of a field or an info tag: a string, a bare word, or relaxed JSON.
 
 use crate::macros::starts_reference;
-use crate::scanner::{Class, Scanner, escaped};
+use crate::scanner::{Class, Scanner};
 use crate::{Diagnostic, Limits, Word, near_miss};
 
 /// What a value may hold without quotes.
@@ -70,7 +70,7 @@ fn unescape<'a>(string: Word<'a>, scanner: &Scanner<'a>, buffer: &'a mut Vec<u8>
             [b'\\', b'1'..=b'9', ..] => {
                 return refuse(2, "there are no octal escapes; write `\\x` and two hexadecimal digits");
             }
-            [b'\\', letter, ..] => (escaped(letter), 2),
+            [b'\\', letter, ..] => (db_value::escaped(letter), 2),
             [byte @ (b'\t' | b' '..), ..] => (byte, 1),
             _ => return refuse(1, "a control character in a string must be written as an escape"),
         };

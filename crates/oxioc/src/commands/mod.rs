@@ -1,6 +1,7 @@
 //! The commands of the shell, in groups. To add a group, give it a module and a place in [`all`].
 
 mod access;
+mod dumps;
 mod fields;
 mod layout;
 mod lists;
@@ -8,6 +9,7 @@ mod lookup;
 mod reports;
 mod scripting;
 mod start_up;
+mod system;
 mod tuning;
 
 use crate::Command;
@@ -24,6 +26,8 @@ pub(crate) fn all() -> impl Iterator<Item = Command> {
         lists::commands,
         fields::commands,
         reports::commands,
+        dumps::commands,
+        system::commands,
         access::commands,
         crate::saving::commands,
         tuning::commands,

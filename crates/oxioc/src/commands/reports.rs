@@ -29,6 +29,7 @@ pub(super) fn commands() -> Vec<Command> {
             dblsr,
         ),
         Command::new("casr [LEVEL]", "Counts the clients, and at level 1 lists them.", casr),
+        Command::new("dbsr [LEVEL]", "Reports on each server, as `casr` does.", casr),
     ]
 }
 

@@ -6,7 +6,6 @@ use std::io::Write;
 use anyhow::{Result, ensure};
 use record_engine::LoadRules;
 
-use crate::environment::NO_LOG_SERVER;
 use crate::shell::matches;
 use crate::{Call, Command};
 
@@ -23,16 +22,12 @@ const ONE_CALLBACK: &str = "a priority has one thread, and more only while that 
 const SYSTEM_CLOCK: &str = "time comes from the system's clock";
 const LOG_FLAG: &str = "`--log` says what is logged";
 
-const WITHOUT_EFFECT: [(&str, &str); 11] = [
+const WITHOUT_EFFECT: [(&str, &str); 7] = [
     ("callbackParallelThreads [COUNT] [PRIORITY]", ONE_CALLBACK),
     ("eltc [ON]", LOG_FLAG),
     ("epicsThreadResume [THREAD...]", "no thread is ever suspended"),
     ("errlogSetSevToLog [SEVERITY]", LOG_FLAG),
     ("installLastResortEventProvider", SYSTEM_CLOCK),
-    ("iocLogInit", NO_LOG_SERVER),
-    ("iocLogPrefix [PREFIX]", NO_LOG_SERVER),
-    ("iocLogShow [LEVEL]", NO_LOG_SERVER),
-    ("setIocLogDisable [ON]", NO_LOG_SERVER),
     ("ClockTime_Init [ON]", SYSTEM_CLOCK),
     ("ClockTime_Shutdown", SYSTEM_CLOCK),
 ];
@@ -53,7 +48,7 @@ enum Effect {
 }
 
 /// Base's variables and their defaults.
-const VARIABLES: [(&str, f64, Effect); 24] = [
+const VARIABLES: [(&str, f64, Effect); 23] = [
     ("CASDEBUG", 0.0, Effect::None(LOG_FLAG)),
     ("asCaDebug", 0.0, Effect::None(LOG_FLAG)),
     ("asCheckClientIP", 0.0, Effect::Read),
@@ -75,7 +70,6 @@ const VARIABLES: [(&str, f64, Effect); 24] = [
     ("freeListBypass", 0.0, Effect::None("there are no free lists")),
     ("histogramSDELprecision", 2.0, Effect::DelayPrecision("histogram")),
     ("lnkDebug_debug", 0.0, Effect::None(LOG_FLAG)),
-    ("logClientDebug", 0.0, Effect::None(NO_LOG_SERVER)),
     ("seqDLYlimit", 1e5, Effect::DelayLimit("seq")),
     ("seqDLYprecision", 2.0, Effect::DelayPrecision("seq")),
 ];
@@ -120,6 +114,11 @@ impl Variables {
     /// Adds a variable that a `.dbd` file declares.
     pub(crate) fn declare(&mut self, name: String) {
         self.0.entry(name).or_insert(Variable::new(0.0, Effect::Declared));
+    }
+
+    /// Adds a variable that has no effect.
+    pub(crate) fn add_idle(&mut self, name: &str, why: &'static str) {
+        self.0.insert(name.into(), Variable::new(0.0, Effect::None(why)));
     }
 
     pub(crate) fn add(

@@ -20,6 +20,11 @@ pub(super) fn page(status: &Status, census: &mut Census) -> String {
         let dropped = [("stdout", errlog::STDOUT.dropped()), ("stderr", errlog::STDERR.dropped())];
         page.each("log_dropped_total", "Lines dropped because nobody read them.", "stream", dropped);
         page.saves(&status.autosave.status());
+        status
+            .metrics
+            .lock()
+            .iter()
+            .for_each(|added| page.each(added.name, added.help, added.label, (added.figures)()));
     }
     page.0
 }

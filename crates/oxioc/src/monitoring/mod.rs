@@ -4,4 +4,4 @@ pub(crate) mod http;
 mod metrics;
 mod status;
 
-pub(crate) use status::Status;
+pub(crate) use status::{Metric, Status};

@@ -26,6 +26,15 @@ pub(crate) struct Status {
     /// Set when start-up is over.
     pub(super) server: OnceLock<Option<Arc<Server>>>,
     pub(super) reloads: Mutex<Reloads>,
+    pub(crate) metrics: Mutex<Vec<Metric>>,
+}
+
+/// One that a module has added.
+pub(crate) struct Metric {
+    pub(crate) name: &'static str,
+    pub(crate) help: &'static str,
+    pub(crate) label: &'static str,
+    pub(crate) figures: ioc_module::Figures,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -43,7 +52,12 @@ impl Status {
             autosave: autosave.clone(),
             server: OnceLock::new(),
             reloads: Mutex::default(),
+            metrics: Mutex::default(),
         })
+    }
+
+    pub(crate) fn server(&self) -> Option<&Arc<Server>> {
+        self.server.get()?.as_ref()
     }
 
     pub(crate) fn note_ready(&self, server: Option<&Arc<Server>>) {

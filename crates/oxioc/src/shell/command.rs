@@ -107,6 +107,11 @@ impl<'a> Call<'a> {
         })
     }
 
+    /// The bytes of output that have not been flushed.
+    pub(crate) fn buffered(&self) -> usize {
+        self.output.len()
+    }
+
     pub(crate) fn path(&self, index: usize) -> &'a Path {
         Path::new(OsStr::from_bytes(self.bytes(index)))
     }

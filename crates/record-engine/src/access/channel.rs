@@ -42,6 +42,10 @@ impl Channel {
         self.0.is_long
     }
 
+    pub(super) fn is_menu(&self) -> bool {
+        matches!(self.0.def.class, Class::Menu(_))
+    }
+
     /// The record.
     pub fn record(&self) -> RecordId {
         self.0.record

@@ -3,8 +3,11 @@
 mod channel;
 mod local;
 mod security;
+mod trap;
 
 pub use channel::{Channel, Subscription};
 pub(crate) use local::LocalProvider;
 pub(crate) use security::Enforcement;
 pub use security::{AccessRules, Identity, Rights};
+pub(crate) use trap::TrapListener;
+pub use trap::{Excerpt, TrappedPut};

@@ -178,7 +178,15 @@ impl Watched {
         let open = |(index, name): &(usize, Str)| {
             let this: Weak<Self> = Arc::downgrade(&watched);
             let react = move |db: &dyn Host| this.upgrade().into_iter().for_each(|this| this.evaluate(db));
-            (*index, links::open_ca(db, name, true, Some(Box::new(react))))
+            (
+                *index,
+                links::open_ca(
+                    db,
+                    name,
+                    true,
+                    crate::record::Reactions { change: Some(Box::new(react)), connection: None },
+                ),
+            )
         };
         watched.inputs.get_or_init(|| watched.group.inputs.iter().map(open).collect());
         watched.evaluate(db);

@@ -8,8 +8,8 @@ use db_value::Events;
 use super::Database;
 use crate::field::{FieldDef, flag};
 use crate::record::{
-    Address, Addressing, CaLink, Error, Host, Process, Pv, Reaction, Rec, RecordGuard, RecordId, Route, Status, Target,
-    device,
+    Address, Addressing, CaLink, Error, Host, Process, Pv, Reaction, Reactions, Rec, RecordGuard, RecordId, Route,
+    Status, Target, device,
 };
 
 /// Who gives a link a new text.
@@ -82,7 +82,7 @@ fn lock_for<'a>(db: &'a Database, id: RecordId, def: &FieldDef, target: &mut Tar
 }
 
 /// With `acts_at_once`, a CP link processes its record on connecting, and not only on later changes.
-fn route(rec: &Rec, def: &FieldDef, mut target: Target, acts_at_once: bool) -> Target {
+fn route(rec: &Rec, def: &'static FieldDef, mut target: Target, acts_at_once: bool) -> Target {
     rec.note_link_change();
     match &mut target {
         Target::Pv(pv) => pv.route = route_to(rec, def, pv, acts_at_once),
@@ -92,7 +92,7 @@ fn route(rec: &Rec, def: &FieldDef, mut target: Target, acts_at_once: bool) -> T
     target
 }
 
-fn route_to(rec: &Rec, def: &FieldDef, pv: &Pv, acts_at_once: bool) -> Route {
+fn route_to(rec: &Rec, def: &'static FieldDef, pv: &Pv, acts_at_once: bool) -> Route {
     let (db, id, process, slot) = (Database::of(rec.db()), rec.this.id, pv.process, Cell::new(0));
     let found = db.find(&pv.name, true).ok();
     let nearby = found.and_then(|to| Address::open(&rec.neighbour(to.record, &slot).ok()?, to.def, to.modifiers).ok());
@@ -102,17 +102,30 @@ fn route_to(rec: &Rec, def: &FieldDef, pv: &Pv, acts_at_once: bool) -> Route {
         None => {}
     }
     let acts = AtomicBool::new(acts_at_once);
+    let is_due = move |rec: &Rec| match process {
+        Process::CP => true,
+        Process::CPP => rec.is_passive(),
+        _ => rec.this.link(def).is_some_and(|link| rec.this.body.wants_update(rec, link)),
+    };
     let react = move |db: &dyn Host| {
         if acts.load(Ordering::Relaxed) || acts.swap(true, Ordering::Relaxed) {
-            _ = db.with(id, |rec| (process == Process::CP || rec.is_passive()).then(|| rec.process_change()));
+            _ = db.with(id, |rec| is_due(rec).then(|| rec.process_change()));
         }
     };
-    let reaction = matches!(process, Process::CP | Process::CPP).then(|| Box::new(react) as _);
-    let link = open_ca(db, &pv.name, def.flags & (flag::OUT | flag::FWD) == 0, reaction);
+    let tell = move |db: &dyn Host| {
+        _ = db.with(id, |rec| rec.this.link(def).map(|link| rec.this.body.relinked(rec, link, false)));
+    };
+    let reacts = matches!(process, Process::CP | Process::CPP) || def.has(flag::NAMED);
+    let reactions = Reactions {
+        change: reacts.then(|| Box::new(react) as Reaction),
+        connection: def.has(flag::WATCHED).then(|| Box::new(tell) as Reaction),
+    };
+    let is_read = def.flags & (flag::OUT | flag::FWD) == 0 || def.has(flag::READ_BACK);
+    let link = open_ca(db, &pv.name, is_read, reactions);
     Route::Ca { link, local: found.map(|found| found.record) }
 }
 
-pub(crate) fn open_ca(db: &Database, name: &[u8], is_input: bool, reaction: Option<Reaction>) -> CaLink {
+pub(crate) fn open_ca(db: &Database, name: &[u8], is_input: bool, reactions: Reactions) -> CaLink {
     let provider = if db.locate(name).is_ok() { Some(&*db.local) } else { db.remote.get().map(|remote| &**remote) };
-    CaLink::open(db, provider, name, is_input, reaction)
+    CaLink::open(db, provider, name, is_input, reactions)
 }

@@ -12,11 +12,10 @@ use parking_lot::MutexGuard;
 use super::Database;
 use super::names::Name;
 use super::reload::Fingerprints;
-use crate::field::{Choices, Class, FieldDef, Scan, flag};
+use crate::field::{Choices, Class, FieldDef, FieldRef, Scan, flag};
 use crate::record::convert::choices;
 use crate::record::{Addressing, Bus, Link, Rec, RecordId, RecordType, Target};
 use crate::scan::MOST_PERIODS;
-use crate::support::compile;
 
 const LONGEST_NAME: usize = 60;
 const SOFT_LINK_TYPES: [&str; 7] = ["CONSTANT", "PV_LINK", "JSON_LINK", "DB_LINK", "CA_LINK", "PN_LINK", "MACRO_LINK"];
@@ -56,6 +55,8 @@ pub struct LoadRules {
     pub convert_strict: bool,
     /// `dbBptNotMonotonic`: a breakpoint table may both rise and fall.
     pub bpt_not_monotonic: bool,
+    /// A bad expression is an error even in a type of record that can run with one.
+    pub strict_expressions: bool,
 }
 
 /// What is remembered from one file to the next.
@@ -305,7 +306,7 @@ impl<'a> Loader<'a> {
         } else {
             let parsed = match def.class {
                 _ if def.index == 0 => return Err(fault(name, "NAME is set by the head of the record")),
-                Class::Text(size) if def.class != Class::LONG_TEXT => self.text(def, size as usize - 1, value)?,
+                Class::Text(size) if def.class != Class::LONG_TEXT => self.text(field, size as usize - 1, value)?,
                 Class::Menu(menu) => self.choice(rec, menu, name, value)?,
                 Class::Number(_) | Class::State => self.number(def, value).map_err(|cause| refuse(&cause))?,
                 _ => return Err(refuse(&"it takes its size at iocInit").help("use a constant link, such as [1, 2]")),
@@ -339,8 +340,8 @@ impl<'a> Loader<'a> {
         Ok(())
     }
 
-    fn text(&mut self, def: &FieldDef, most: usize, value: &Word) -> Result<Value, Diagnostic> {
-        let (mut text, name) = (value.text, &def.name);
+    fn text(&mut self, field: FieldRef, most: usize, value: &Word) -> Result<Value, Diagnostic> {
+        let (mut text, name) = (value.text, &field.def.name);
         if text.len() > most {
             let message = format!("{name} holds {most} bytes, and this has {}", text.len());
             if name != "DESC" {
@@ -350,10 +351,13 @@ impl<'a> Loader<'a> {
             text = &text[..str::from_utf8(text).map_or(most, |text| text.floor_char_boundary(most))];
         }
         let text = self.shared(text);
-        if def.has(flag::CALC)
-            && let Err(error) = &compile(&text).program
-        {
-            return Err(fault(value, format!("bad expression `{value}` in {name}: {error}")));
+        if let Some(error) = field.cell.review(&text) {
+            let (message, at) =
+                (format!("bad expression `{value}` in {name}: {error}"), value.location_of(error.offset));
+            if field.def.has(flag::CALC) || self.rules.strict_expressions {
+                return Err(fault(value, message).at(at));
+            }
+            self.report(Diagnostic::warning(message).at(at).help("the record cannot evaluate it"));
         }
         Ok(text.into())
     }
@@ -389,7 +393,8 @@ impl<'a> Loader<'a> {
         let text = if is_renamed { b"Async Soft Channel" } else { value.text };
         let position = || choices(rec, menu).position(|choice| choice == text);
         let index = if value.text.is_empty() { Ok(0) } else { whole(parse_integer(value.text)) };
-        let found = position().or_else(|| {
+        let is_offered = || menu == Choices::Device && rec.definitions().take_offer(rec.this.kind(), text);
+        let found = position().or_else(|| is_offered().then(position)?).or_else(|| {
             let count = choices(rec, menu).count();
             usize::try_from(index.ok()?).ok().filter(|&index| index <= count || index == usize::from(u16::MAX))
         });
@@ -399,9 +404,12 @@ impl<'a> Loader<'a> {
             self.loading.substitutes.extend(substitute);
         }
         found.or_else(position).map(|index| (index as u16).into()).ok_or_else(|| {
-            let error =
-                or_suggest(fault(value, format!("`{value}` is not a choice for {name}")), value, choices(rec, menu));
-            let known: Vec<_> = choices(rec, menu).map(|choice| format!("`{}`", Str::new(choice))).collect();
+            let offered = rec.definitions().offered(rec.this.kind());
+            let all = || {
+                choices(rec, menu).chain(offered.iter().filter(|_| menu == Choices::Device).map(|name| name.as_bytes()))
+            };
+            let error = or_suggest(fault(value, format!("`{value}` is not a choice for {name}")), value, all());
+            let known: Vec<_> = all().map(|choice| format!("`{}`", Str::new(choice))).collect();
             let mut help = error.help.clone().unwrap_or_else(|| format!("the choices are {}", known.join(", ")));
             if menu == Choices::Device {
                 if let Some(table) = self.loading.tables.get(&(rec.this.kind().name.into(), Str::new(value.text))) {

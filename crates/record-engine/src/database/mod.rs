@@ -28,8 +28,8 @@ use parking_lot::{MappedRwLockWriteGuard, Mutex, RwLock, RwLockWriteGuard};
 pub use reload::{Changes, Overwrite};
 
 // A database hands out channels and holds the access rules, so this one file looks up to `access`.
-use crate::access::{AccessRules, Channel, Enforcement, LocalProvider};
-use crate::field::{FieldDef, Priority, flag};
+use crate::access::{AccessRules, Channel, Enforcement, LocalProvider, TrapListener, TrappedPut};
+use crate::field::{Choices, FieldDef, Priority, flag};
 use crate::record::{
     Definitions, DeviceSupport, DriverSupport, Error, Host, IoScan, LinkProvider, Pass, Queue, Rec, Record,
     RecordGuard, RecordId, RecordSupport, Runtime, Scanner, event_name,
@@ -48,6 +48,7 @@ type Defender = Box<dyn Fn(&Overwrite) -> bool + Send + Sync>;
 pub struct Shared {
     pub(crate) runtime: Runtime,
     pub(crate) security: Enforcement,
+    pub(crate) trap_listeners: boxcar::Vec<TrapListener>,
     options: Options,
     scans: Arc<Scans>,
     names: RwLock<Names>,
@@ -130,6 +131,7 @@ impl Database {
                 restorers,
                 defenders,
                 init_hooks,
+                trap_listeners: boxcar::Vec::new(),
             }
         }))
     }
@@ -152,9 +154,32 @@ impl Database {
         self.runtime.definitions.register_device(record_type, name, support)
     }
 
+    /// As [`Database::register_device`], but only once a file names it. Until then clients see Base's choices, and other
+    /// device support can have the name.
+    pub fn offer_device(&self, record_type: &'static str, name: &'static str, support: Arc<dyn DeviceSupport>) {
+        self.runtime.definitions.offer_device(record_type, name, support);
+    }
+
+    /// The choices of DTYP that a record type has now.
+    pub fn device_choices(&self, record_type: &str) -> Vec<Str> {
+        let definitions = &self.runtime.definitions;
+        let kind = definitions.find_type(record_type);
+        kind.iter().flat_map(|kind| definitions.choices(Choices::Device, kind.index)).map(Str::new).collect()
+    }
+
     /// Adds a driver, which `iocInit` starts and `dbior` reports on.
     pub fn register_driver(&self, name: &str, driver: Arc<dyn DriverSupport>) {
         self.runtime.definitions.drivers.write().push((name.into(), driver));
+    }
+
+    /// Has `listener` hear of each put that the access rules trap. It runs on the client's thread, and must not wait.
+    pub fn on_trapped_put(&self, listener: impl Fn(&TrappedPut) + Send + Sync + 'static) {
+        self.trap_listeners.push(Box::new(listener));
+    }
+
+    /// How many jobs wait in a queue, and the most that ever have. Those that wait for their time are not counted.
+    pub fn backlog(&self, queue: Queue) -> (usize, usize) {
+        self.scans.backlog(queue)
     }
 
     /// Has `hook` called at each step of start-up, of a pause and of the end, with no record locked.

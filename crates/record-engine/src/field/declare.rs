@@ -93,7 +93,8 @@ pub struct Declaration<'a> {
 
 impl Declaration<'_> {
     pub fn pass_to(self, flags: Flags) -> Flags {
-        if flags & flag::INHERIT == 0 { flags } else { flags | self.flags }
+        let taken = self.flags >> flag::WITHOUT_SHIFT;
+        (if flags & flag::INHERIT == 0 { flags } else { flags | self.flags }) & !taken | flag::without(taken)
     }
 }
 

@@ -75,7 +75,8 @@ impl Ftype {
 impl Scan {
     pub(crate) const PASSIVE: Self = Self(0);
     pub(crate) const EVENT: Self = Self(1);
-    pub(crate) const IO_INTR: Self = Self(2);
+    /// `I/O Intr`
+    pub const IO_INTR: Self = Self(2);
     pub(crate) const FIRST_PERIOD: usize = 3;
     pub(crate) const STANDARD: &str =
         "Passive,Event,I/O Intr,10 second,5 second,2 second,1 second,.5 second,.2 second,.1 second";

@@ -32,6 +32,11 @@ pub trait Field: Any {
         }
     }
 
+    /// What is wrong with a text that a file is about to store here, if this is an expression.
+    fn review(&self, _text: &db_value::Str) -> Option<calc_expr::Error> {
+        None
+    }
+
     /// Hands the value to `keep`, if it meets `want` as it is.
     #[doc(hidden)]
     fn lend(&self, want: Want, keep: Keep) -> Option<Result<(), ConvertError>> {
@@ -59,6 +64,11 @@ pub trait Field: Any {
 pub trait Storage: Field + Default {}
 
 impl<F: Field + Default> Storage for F {}
+
+/// A struct of [`fields!`](crate::fields), as a generic record type can embed it.
+pub trait Part: Fields + Default + Send {}
+
+impl<P: Fields + Default + Send> Part for P {}
 
 /// What a field holds.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -145,7 +155,7 @@ pub mod flag {
     pub const DELAY: Flags = 1 << 9;
     /// It gives an array or a long string its type or size.
     pub const SHAPE: Flags = 1 << 10 | RO;
-    /// An expression in the calc language.
+    /// An expression that a file must get right. Any other is loaded with its fault, for the record to show.
     pub const CALC: Flags = 1 << 11;
     /// An output link.
     pub const OUT: Flags = 1 << 12;
@@ -167,6 +177,19 @@ pub mod flag {
     pub const LAX: Flags = 1 << 20;
     /// A put is posted to every channel but the one that made it.
     pub const NO_ECHO: Flags = 1 << 21;
+    /// A link whose record's `relinked` also runs when its channel connects or is lost.
+    pub const WATCHED: Flags = 1 << 22;
+    /// A link that is the bare name of a channel. The record's `wants_update` says whether a change processes it.
+    pub const NAMED: Flags = 1 << 23 | WATCHED;
+    /// An output link that the record also reads.
+    pub const READ_BACK: Flags = 1 << 24 | OUT;
+
+    pub(super) const WITHOUT_SHIFT: u32 = 28;
+
+    /// For a part: takes `PP` or `PROP` from all of its fields.
+    pub const fn without(flags: Flags) -> Flags {
+        (flags & (PP | PROP)) << WITHOUT_SHIFT
+    }
 }
 
 /// One field of a record type.

@@ -16,6 +16,8 @@ use crate::field::{Choices, Linr, Scan, flag};
 pub type Routine = Arc<dyn Fn(&Record) -> Result<i32, Error> + Send + Sync>;
 /// The precision and the upper limit with which a site wants delays shown.
 type DelayDisplay = (Option<i16>, Option<f64>);
+/// A record type, a name for DTYP, and what serves it.
+type Offer = (&'static str, &'static str, Arc<dyn DeviceSupport>);
 type Environment = Box<dyn Fn(&[u8]) -> Option<Vec<u8>> + Send + Sync>;
 
 /// All that a database knows by name, other than its records. A reload keeps it.
@@ -27,6 +29,7 @@ pub struct Definitions {
     pub(crate) scan_menu: OnceLock<Vec<Str>>,
     pub(crate) convert_menu: OnceLock<Vec<Str>>,
     pub(crate) devices: boxcar::Vec<Device>,
+    offers: Mutex<Vec<Offer>>,
     pub(crate) drivers: RwLock<Vec<(Str, Arc<dyn DriverSupport>)>>,
     pub(crate) routines: RwLock<HashMap<Str, Routine>>,
     pub(crate) environment: OnceLock<Environment>,
@@ -43,9 +46,11 @@ impl Definitions {
             return Err(Error::other(format!("`{name}` is a record type already, or is not a word")));
         }
         let kind = RecordType::of::<T>(name, doc)?;
-        let soft = |name: &str, is_raw| self.add_soft(kind, name.as_bytes(), Addressing::Soft, is_raw);
-        self.types.push((kind, kind.flagged(flag::DEVICE).map(|_| soft("Soft Channel", false))));
-        kind.flagged(flag::DEVICE | flag::RAW).map(|_| soft("Raw Soft Channel", true));
+        let implied = [flag::DEVICE, flag::DEVICE | flag::RAW].iter().filter_map(|&flags| kind.flagged(flags)).count();
+        let names = Some(T::soft_channels()).filter(|names| !names.is_empty());
+        let names = names.unwrap_or(&["Soft Channel", "Raw Soft Channel"][..implied]);
+        let add = |name: &&str| self.add_soft(kind, name.as_bytes(), Addressing::Soft, name.starts_with("Raw"));
+        self.types.push((kind, names.iter().map(add).min()));
         Ok(())
     }
 
@@ -57,13 +62,30 @@ impl Definitions {
         if self.devices.count() >= MOST {
             return Err(Error::other(format!("an IOC can have at most {MOST} kinds of device support")));
         }
-        let mut choices = self.choices(Choices::Device, kind.index).peekable();
-        if choices.peek().is_none() || choices.any(|choice| choice == name.as_bytes()) {
+        let mut choices = self.choices(Choices::Device, kind.index);
+        if kind.flagged(flag::DEVICE).is_none() || choices.any(|choice| choice == name.as_bytes()) {
             return Err(Error::other(format!("{record_type} takes no device support, or has `{name}` already")));
         }
         let (addressing, is_raw, support) = (support.addressing(), support.is_raw(), Some(support));
         self.devices.push(Device { type_index: kind.index, name: name.into(), support, addressing, is_raw });
         Ok(())
+    }
+
+    /// See `Database::offer_device`.
+    pub fn offer_device(&self, record_type: &'static str, name: &'static str, support: Arc<dyn DeviceSupport>) {
+        self.offers.lock().push((record_type, name, support));
+    }
+
+    /// Makes what was offered under this name a choice of DTYP, and returns whether there was any.
+    pub(crate) fn take_offer(&self, kind: &RecordType, name: &[u8]) -> bool {
+        let fits = |offer: &mut Offer| offer.0 == kind.name && offer.1.as_bytes() == name;
+        let offer = self.offers.lock().extract_if(.., fits).next();
+        offer.is_some_and(|(record_type, name, support)| self.register_device(record_type, name, support).is_ok())
+    }
+
+    /// The names of the device support that is on offer for a record type.
+    pub(crate) fn offered(&self, kind: &RecordType) -> Vec<&'static str> {
+        self.offers.lock().iter().filter(|offer| offer.0 == kind.name).map(|offer| offer.1).collect()
     }
 
     fn add_soft(&self, kind: &RecordType, name: &[u8], addressing: Addressing, is_raw: bool) -> usize {

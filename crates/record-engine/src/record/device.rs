@@ -27,7 +27,11 @@ pub struct Request<'a> {
     pub want: Want,
 }
 
-impl Request<'_> {
+impl<'a> Request<'a> {
+    fn of(rec: &Rec, link: &'a Link) -> Self {
+        Self { link, want: rec.this.field(rec.this.kind().value_field()).cell.want() }
+    }
+
     /// The text of INP or OUT, without a leading `@`.
     pub fn address(&self) -> Str {
         let text = self.link.text();
@@ -153,6 +157,13 @@ pub(crate) fn check_address(rec: &Rec, def: &FieldDef, target: &Target) -> Statu
     }
 }
 
+/// What would be wrong with a link at start-up.
+pub(super) fn review(rec: &Rec, def: &FieldDef, link: &Link) -> Status {
+    link.target().map_or(Ok(()), |target| check_address(rec, def, &target))?;
+    let support = named(rec).filter(|_| def.has(flag::DEVICE)).and_then(|(_, device)| device.support.as_ref());
+    support.map_or(Ok(()), |support| support.review(&Record(*rec), &Request::of(rec, link)))
+}
+
 fn call<T>(rec: &Rec, code: impl FnOnce(&dyn DeviceSupport, &Record) -> Result<T, Error>) -> Result<T, Error> {
     let support =
         in_use(rec).and_then(|device| device.support.as_deref()).ok_or_else(|| Error::other("no device support"))?;
@@ -201,7 +212,7 @@ pub(crate) fn readdress(rec: &Rec, link: &Link, is_put: bool, set: impl FnOnce()
         if rec.core().is_broken.take() {
             rec.pact.set(0);
         }
-        let request = Request { link, want: rec.this.field(rec.this.kind().value_field()).cell.want() };
+        let request = Request::of(rec, link);
         request.complete_address(rec);
         match started(rec, tell(rec, |support, record| support.add_record(record, &request))) {
             Err(refusal @ Error::Status(_)) => Err(refusal),
@@ -233,8 +244,8 @@ pub(super) fn leave_interrupts(rec: &Rec) {
 }
 
 pub(super) fn interrupt_source(rec: &Rec) -> Option<IoScan> {
-    // It keeps its SCAN for when it is given a better address.
-    if rec.core().is_broken.get() {
+    // The first keeps its SCAN for when it is given a better address. To the second, its links are the interrupts.
+    if rec.core().is_broken.get() || rec.this.kind().flagged(flag::NAMED).is_some() {
         return Some(IoScan::default());
     }
     let source = call(rec, |support, record| Ok(support.get_ioint_info(record))).ok().flatten();

@@ -27,6 +27,11 @@ pub trait DeviceSupport: Send + Sync {
         Ok(None)
     }
 
+    /// Says what is wrong with a record's address, for `oxioc check`. It must start nothing.
+    fn review(&self, record: &Record, request: &Request) -> Result<(), Error> {
+        Ok(())
+    }
+
     /// The source that processes a record whose SCAN is I/O Intr.
     fn get_ioint_info(&self, record: &Record) -> Option<IoScan> {
         None

@@ -222,7 +222,7 @@ impl<'a> Record<'a> {
             target: link.pv(|pv| pv.name.clone()).unwrap_or_default(),
             is_forward: def.has(flag::FWD),
             is_connected: link.shape().is_some(),
-            fault: link.target().and_then(|target| device::check_address(&self.0, def, &target).err()),
+            fault: device::review(&self.0, def, link).err(),
         })
     }
 

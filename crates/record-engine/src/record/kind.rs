@@ -17,6 +17,9 @@ pub enum Pause {
     Pending,
     /// There is nothing to tell this time.
     Quiet,
+    /// The record is not active, but its forward link and a put's completion wait for [`Rec::finish_held`]. Until then,
+    /// other puts with completion wait their turn, unless they set VAL to 0.
+    Hold,
 }
 
 /// How a call of [`RecordSupport::process`] ended: `Ok(Ok(()))` if it ran to its end and all went well.
@@ -25,6 +28,14 @@ pub type Processed = Result<Status, Pause>;
 /// A record type: a struct from [`fields!`](crate::fields) whose first field is VAL. Most need only `init_record`,
 /// `process` and `scale`. Each method runs with the lock set held, and must not wait.
 pub trait RecordSupport: Fields + Any + Send {
+    /// The choices of DTYP that need no device support, if they are not those that its `DEVICE` link implies.
+    fn soft_channels() -> &'static [&'static str]
+    where
+        Self: Sized,
+    {
+        &[]
+    }
+
     /// The bytes of the arrays that have all their elements from the start, whatever is put to them.
     fn reserved_bytes(&self) -> usize {
         0
@@ -52,8 +63,13 @@ pub trait RecordSupport: Fields + Any + Send {
         Ok(())
     }
 
-    /// Runs after a put or a reload has changed a link.
+    /// Runs after a put or a reload has changed a link, and when a `WATCHED` one connects or is lost.
     fn relinked(&self, _rec: &Rec, _link: &Link, _is_put: bool) {}
+
+    /// Whether news on a `NAMED` link is to process the record.
+    fn wants_update(&self, _rec: &Rec, _link: &Link) -> bool {
+        false
+    }
 
     /// The type that a new channel to a field has, and whether it can be written.
     fn channel(&self, field: FieldRef) -> (Class, bool) {
@@ -207,7 +223,7 @@ pub(crate) struct RecordType {
 
 /// No field's name is longer than a word.
 fn key(name: &[u8]) -> Option<u64> {
-    (name.len() < 8).then(|| name.iter().fold(1, |key, &byte| key << 8 | u64::from(byte)))
+    (name.len() <= 8 && !name.starts_with(&[0])).then(|| name.iter().fold(0, |key, &byte| key << 8 | u64::from(byte)))
 }
 
 impl RecordType {
@@ -228,8 +244,10 @@ impl RecordType {
         let (mut by_name, refuse) = (HashMap::default(), |why: &str| Err(Error::other(format!("{name} {why}"))));
         for def in &mut fields {
             let key = key(def.name.as_bytes()).filter(|_| def.name.bytes().all(|byte| byte.is_ascii_alphanumeric()));
-            if key.is_none_or(|key| by_name.insert(key, def.index).is_some()) {
-                return refuse(&format!("needs a name for {} of its own, of up to 7 letters and digits", def.name));
+            // A type may have a VERS of its own, which hides the common one.
+            let is_taken = |earlier: u16| def.name != "VERS" || usize::from(earlier) >= Core::width();
+            if key.is_none_or(|key| by_name.insert(key, def.index).is_some_and(is_taken)) {
+                return refuse(&format!("needs a name for {} of its own, of up to 8 letters and digits", def.name));
             }
             def.class = if def.name == "SIMM" && !def.has(flag::RAW) { YesNo::CLASS } else { def.class };
         }
@@ -310,7 +328,7 @@ impl Instance {
             _ if link.class != Class::Link || link.has(flag::OUT) => return None,
             "INP" if self.core.is_raw.get() => "RVAL",
             "INP" if link.has(flag::DEVICE) => "VAL",
-            "DOL" => "VAL",
+            "DOL" | "STPL" => "VAL",
             "SIOL" => "SVAL",
             "SIML" => "SIMM",
             "SELL" | "NVL" => "SELN",

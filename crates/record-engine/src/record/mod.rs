@@ -34,7 +34,7 @@ pub(crate) use host::{Host, Job, Runtime, Scanner, Timer};
 pub(crate) use kind::{Instance, RecordType};
 pub use kind::{Labels, Pause, Processed, RecordSupport, Scale, usual};
 pub use link::{Bus, HardwareAddress, Link, LinkListener, LinkProvider, RemoteChannel};
-pub(crate) use link::{CaLink, Process, Pv, Reaction, Route, Target};
+pub(crate) use link::{CaLink, Process, Pv, Reaction, Reactions, Route, Target};
 pub use lock_set::{RecordGuard, RecordId};
 pub use monitor::{Subscriber, View};
 pub use notify::{PendingPut, Put};

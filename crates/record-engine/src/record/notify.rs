@@ -6,7 +6,9 @@ use std::sync::{Arc, Weak};
 use db_value::Value;
 use parking_lot::Mutex;
 
+use super::common::Extra;
 use super::{Address, Error, Instance, Queue, Rec, RecordId, Status};
+use crate::field::{flag, peek};
 
 pub(crate) type Done = Box<dyn FnOnce(Status) + Send>;
 
@@ -104,7 +106,11 @@ pub(crate) struct WaitingPut {
 
 pub(crate) fn put_or_wait(rec: &Rec, address: &Address, value: Option<&Value>, done: impl FnOnce() -> Done) -> Put {
     let (cause, mut status) = (Cause { origin: rec.this.id, notify: OnceCell::new() }, Ok(()));
-    if rec.is_active() || rec.core().extra.used().is_some_and(|extra| !extra.waiting.borrow().is_empty()) {
+    let is_behind = |extra: &Extra| match holds_put(rec) {
+        true => !value.is_some_and(|value| is_done(rec, address, value)),
+        false => !extra.waiting.borrow().is_empty(),
+    };
+    if rec.is_active() || rec.core().extra.used().is_some_and(is_behind) {
         let mut waiting = rec.core().extra.waiting.borrow_mut();
         if waiting.len() == waiting.capacity() {
             waiting.retain(|put| !put.notify.is_cancelled());
@@ -116,6 +122,18 @@ pub(crate) fn put_or_wait(rec: &Rec, address: &Address, value: Option<&Value>, d
     let Some(notify) = cause.notify.into_inner() else { return Put::Complete(status) };
     *notify.report.lock() = Some((done(), status));
     Put::Pending(PendingPut(Arc::downgrade(&notify)))
+}
+
+/// Whether a put that somebody still waits for ends with this record.
+pub(super) fn holds_put(rec: &Rec) -> bool {
+    let is_live = |notify: &Option<Arc<Notify>>| notify.as_ref().is_some_and(|notify| !notify.is_cancelled());
+    rec.core().extra.used().is_some_and(|extra| peek(&extra.notify, is_live))
+}
+
+/// Whether a put sets VAL to 0. That is what a held put waits for, so it must not wait behind that one.
+fn is_done(rec: &Rec, address: &Address, value: &Value) -> bool {
+    let state = || rec.this.body.labels()?.state(&value.to_str(0).ok()?);
+    address.def.has(flag::VALUE) && (value.to::<f64>() == Ok(0.0) || state() == Some(0))
 }
 
 /// As in Base, a record processes even if the value was refused.
@@ -131,13 +149,16 @@ fn start_put(rec: &Rec, address: &Address, value: Option<&Value>, cause: &Cause,
 
 /// Makes the put that led here wait for this record, which is staying active.
 pub(super) fn hold_put(rec: &Rec) {
-    let extra = &rec.core().extra;
-    rec.cause.inspect(|cause| extra.notify.set(extra.notify.take().or_else(|| Some(cause.share()))));
+    if let Some(cause) = rec.cause
+        && !holds_put(rec)
+    {
+        rec.core().extra.notify.set(Some(cause.share()));
+    }
 }
 
 /// Goes on working for the put that this record holds, if it holds one.
 pub(super) fn for_held_put<R>(rec: &Rec, work: impl FnOnce(&Rec) -> R) -> R {
-    let notify = rec.core().extra.used().and_then(|extra| crate::field::peek(&extra.notify, Clone::clone));
+    let notify = rec.core().extra.used().and_then(|extra| peek(&extra.notify, Clone::clone));
     work(&Rec { cause: notify.map(Cause::from).as_ref(), ..*rec })
 }
 
@@ -154,6 +175,7 @@ pub(super) fn release_puts(rec: &Rec) {
 fn start_waiting_puts(rec: &Rec) {
     let next = || rec.core().extra.waiting.borrow_mut().pop_front();
     while !rec.is_active()
+        && !holds_put(rec)
         && let Some(WaitingPut { address, value, notify }) = next()
     {
         if !notify.is_cancelled() {

@@ -57,6 +57,10 @@ fn work(rec: &Rec, status: Option<&mut Status>) -> bool {
             Ok(Ok(())) => {}
             Ok(failure) => _ = status.map(|status| *status = failure),
             Err(Pause::Pending) => notify::hold_put(rec),
+            Err(Pause::Hold) => {
+                notify::hold_put(rec);
+                rec.pact.set(0);
+            }
             Err(Pause::Quiet) => {
                 rec.pact.set(0);
                 notify::release_puts(rec);
@@ -67,7 +71,7 @@ fn work(rec: &Rec, status: Option<&mut Status>) -> bool {
     catch_unwind(AssertUnwindSafe(process)).unwrap_or_else(|_| panicked(rec))
 }
 
-fn finish(rec: &Rec) {
+pub(super) fn finish(rec: &Rec) {
     notify::release_puts(rec);
     if rec.rpro.take() != 0 {
         rec.later(Queue::Once, 0.0, |rec| _ = rec.process());

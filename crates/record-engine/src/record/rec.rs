@@ -64,6 +64,12 @@ impl<'a> Rec<'a> {
         (&self.this.body as &dyn Any).downcast_ref().expect("a record keeps its type")
     }
 
+    /// One of its type's parts, for a delayed job of that part.
+    pub fn part<P: Fields>(&self) -> &P {
+        let part = self.this.body.part(std::any::TypeId::of::<P>());
+        part.and_then(|part| part.downcast_ref()).expect("a record keeps its parts")
+    }
+
     /// The record with its fields by name.
     pub fn record(&self) -> Record<'a> {
         Record(*self)
@@ -312,6 +318,27 @@ impl<'a> Rec<'a> {
         notify::release_puts(self);
     }
 
+    /// Whether a put with completion waits for this record, as one does after [`Pause::Hold`].
+    pub fn holds_put(&self) -> bool {
+        notify::holds_put(self)
+    }
+
+    /// Does what [`Pause::Hold`] put off. The held put completes once the records that the forward link leads to have.
+    pub fn finish_held(&self) {
+        notify::for_held_put(self, |rec| rec.flnk.forward(rec));
+        process::finish(self);
+    }
+
+    /// The time by its database's clock.
+    pub fn now(&self) -> Timestamp {
+        self.db().time()
+    }
+
+    /// Runs a long computation, while other threads take over this one's clients.
+    pub fn at_length<R>(&self, work: impl FnOnce() -> R) -> R {
+        wake_ups::blocking(work)
+    }
+
     /// The queue that PRIO names.
     pub fn queue(&self) -> Queue {
         Queue::Callback(self.priority())
@@ -329,6 +356,27 @@ impl<'a> Rec<'a> {
     pub(crate) fn timer(&self, queue: Queue, seconds: f64, job: impl FnOnce(&Rec) + Send + 'static) -> Timer {
         let (id, delay) = (self.this.id, Duration::try_from_secs_f64(seconds.max(0.0)).unwrap_or(Duration::MAX));
         self.db().scanner.after(queue, delay, move |db| _ = db.with(id, |rec| notify::for_held_put(rec, job)))
+    }
+
+    /// Makes a function that any thread can call, for `job` to run soon with this record locked. If the function is
+    /// dropped instead, `job` runs with `None`.
+    pub fn errand<T, Job>(&self, job: Job) -> impl FnOnce(T) + Send + use<T, Job>
+    where
+        T: Send + 'static,
+        Job: FnOnce(&Rec, Option<T>) + Send + 'static,
+    {
+        struct Errand<T, F: FnOnce(Option<T>)>(Option<T>, Option<F>);
+        impl<T, F: FnOnce(Option<T>)> Drop for Errand<T, F> {
+            fn drop(&mut self) {
+                self.1.take().into_iter().for_each(|send| send(self.0.take()));
+            }
+        }
+        let (id, scanner, queue) = (self.this.id, self.db().scanner.clone(), self.queue());
+        let send = move |news| {
+            scanner.soon(queue, move |db| _ = db.with(id, |rec| notify::for_held_put(rec, |rec| job(rec, news))));
+        };
+        let errand = Errand(None, Some(send));
+        move |news| { errand }.0 = Some(news)
     }
 
     /// Keeps the record active, and processes its second half after a delay.

@@ -47,81 +47,28 @@ impl RecordSupport for Bi {
 
 fields! {
     struct Bo {
-        /// State
-        val: State [PP | ASL0],
-        io: Io [OUT | RAW] as ("OUT"),
-        desired: Desired,
-        invalid: InvalidOutput<Cell<u16>>,
-        /// Seconds after which state 1 goes back to 0, unless 0
-        high: Cell<f64> [DELAY],
-        states: TwoStates,
-        raw: Raw,
-        readback: Readback<u32>,
-        pulse: Private<Delay>,
-    }
-}
-
-impl Bo {
-    fn convert(&self) {
-        let (state, mask) = (self.val.get(), self.raw.mask.get());
-        self.raw.rval.set(if state == 0 || mask == 0 { state.into() } else { mask });
-    }
-
-    fn hold_high(&self, rec: &Rec) {
-        if self.val.get() == 1 && self.high.get() > 0.0 {
-            self.pulse.start(rec, rec.queue(), self.high.get(), |rec| {
-                if rec.is_active() {
-                    return rec.body::<Self>().hold_high(rec);
-                }
-                rec.body::<Self>().val.set(0);
-                _ = rec.process();
-            });
-        }
+        switch: Switch [RAW],
     }
 }
 
 impl RecordSupport for Bo {
     fn init_record(&self, rec: &Rec) {
-        if self.desired.init(rec, &self.val) {
-            self.val.set(self.val.get().min(1));
-        }
-        if self.io.init(rec, &self.val, Some(&self.raw.rval), None) == Got::Raw {
-            self.val.set((self.raw.rval.get() != 0).into());
-        }
-        self.convert();
-        self.states.changes.init(self.val.get());
-        self.raw.init();
-        self.readback.init();
+        let Switch { val, states, raw, readback, .. } = &self.switch;
+        self.switch.init(rec);
+        states.changes.init(val.get());
+        raw.init();
+        readback.init();
     }
 
     fn process(&self, rec: &Rec) -> Processed {
-        let mut status = Ok(());
-        if !rec.resuming.get() {
-            status = self.desired.fetch(rec, &self.val).map(|_| ());
-            self.convert();
-            self.io.stamp_output(rec);
-        }
-        rec.check_undefined();
-        self.states.check_alarms(rec, self.val.get());
-        if self.invalid.allows(rec, &self.val, || self.convert()) {
-            status = self.io.write_by(rec, self.val.want(), true, |mode| {
-                Some(match mode {
-                    Mode::RawDevice => (self.raw.rval.get() as i32).into(),
-                    Mode::RawSimulated => self.raw.rval.load(),
-                    _ => self.val.load(),
-                })
-            })?;
-        }
-        self.io.restamp_output(rec);
-        self.hold_high(rec);
-        let events = self.states.changes.monitor(rec, &self.val);
-        self.raw.monitor(rec, events);
-        self.readback.monitor(rec, events);
-        Ok(status)
+        let fetched = self.switch.fetch(rec);
+        let written = self.switch.write(rec, true)?;
+        self.switch.monitor(rec);
+        Ok(written.unwrap_or(fetched))
     }
 
     fn labels(&self) -> Option<&dyn Labels> {
-        Some(&self.states)
+        Some(&self.switch.states)
     }
 
     fn get_control_double(&self, field: FieldRef) -> Range {

@@ -68,9 +68,6 @@ impl RecordSupport for Calc {
     }
 }
 
-menu!(Dopt { USE_CALC "Use CALC", USE_OCAL "Use OCAL" });
-menu!(Reach { NOT_CONNECTED "Ext PV NC", CONNECTED "Ext PV OK", LOCAL "Local PV", CONSTANT "Constant" });
-
 fields! {
     struct Calcout {
         own: Calculation,
@@ -117,12 +114,7 @@ impl Calcout {
 
     fn classify(&self, link: &Link) -> Reach {
         self.has_ca_links.update(|any| any || link.is_ca());
-        match link.is_ca() {
-            true if link.shape().is_some() => Reach::CONNECTED,
-            true => Reach::NOT_CONNECTED,
-            false if link.is_constant() => Reach::CONSTANT,
-            false => Reach::LOCAL,
-        }
+        Reach::of(link)
     }
 
     /// Follows the state of the CA links, and looks again soon if one is not connected.
@@ -137,7 +129,7 @@ impl Calcout {
 
     fn is_output_due(&self) -> bool {
         let (new, old) = (self.own.val.get(), self.pval.replace(self.own.val.get()));
-        let is_steady = (old - new).abs() <= self.own.gauge.mdel.get();
+        let is_steady = (old - new).abs() <= self.own.gauge.bands.mdel.get();
         self.oopt.get().wants_output(!is_steady, old == 0.0, new == 0.0)
     }
 
@@ -206,14 +198,13 @@ impl RecordSupport for Calcout {
     fn special(&self, rec: &Rec, field: FieldRef) -> Status {
         let (expression, validity) =
             if field.is(&self.ocal) { (&self.ocal, &self.oclv) } else { (&self.own.calc, &self.clcv) };
-        validity.set(-i32::from(expression.check(rec).is_err()));
-        rec.post(validity, Events::VALUE);
+        expression.check_into(rec, validity);
         Ok(())
     }
 
     /// Base calls any link that was put a constant.
     fn relinked(&self, rec: &Rec, link: &Link, is_put: bool) {
-        for (_, reach, value) in self.links().filter(|(own, ..)| std::ptr::eq(*own, link)) {
+        for (_, reach, value) in self.links().filter(|(own, ..)| own.is(link)) {
             reach.set(if is_put { Reach::CONSTANT } else { self.classify(link) });
             rec.post(value, Events::VALUE);
             rec.post(reach, Events::VALUE);

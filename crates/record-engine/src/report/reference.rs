@@ -37,7 +37,8 @@ pub fn reference_of(db: &Database, only: Option<&str>) -> String {
             }
             page += &format!("\n## {}\n\n{}.", kind.name, kind.doc.trim());
             if choices(rec, Choices::Device).next().is_some() {
-                page += &format!(" Device support: {}.", list(rec, Choices::Device));
+                let offered: String = rec.definitions().offered(kind).iter().map(|name| format!(", {name}")).collect();
+                page += &format!(" Device support: {}{offered}.", list(rec, Choices::Device));
             }
             page += &format!("\n{}", table(rec, own));
         });

@@ -32,6 +32,7 @@ pub(super) struct Jobs {
     pub(super) timers: BTreeMap<Turn, Job>,
     /// Those that are to run at once, each with its place among all jobs.
     pub(super) ready: VecDeque<(u64, Job)>,
+    pub(super) most_ready: usize,
     issued: u64,
     /// The latest job to start, and when, while it runs.
     running: Option<Turn>,
@@ -83,6 +84,7 @@ impl Lane {
             Duration::ZERO => jobs.ready.push_back((jobs.issued, job)),
             _ => _ = jobs.timers.insert((due, jobs.issued), job),
         }
+        jobs.most_ready = jobs.most_ready.max(jobs.ready.len());
         if !wake_ups::is_holding() {
             self.attend(jobs);
         } else if !std::mem::replace(&mut jobs.is_owed_a_wake, true) {

@@ -50,6 +50,11 @@ impl Scans {
         }]
     }
 
+    pub(crate) fn backlog(&self, queue: Queue) -> (usize, usize) {
+        let jobs = self.lane(queue).jobs.lock();
+        (jobs.ready.len(), jobs.most_ready)
+    }
+
     /// The simulated time, or else what `real` gives.
     pub(crate) fn time(&self, real: impl FnOnce() -> Timestamp) -> Timestamp {
         const SIMULATED_START: Duration = Duration::from_secs(1_700_000_000);

@@ -64,6 +64,36 @@ impl<T: Analog> Display<T> {
 }
 
 fields! {
+    /// How far a value must move to be posted.
+    struct Deadbands<T: Analog> {
+        /// Deadband for displays; negative posts every time
+        mdel: Cell<T>,
+        /// Deadband for archivers; negative posts every time
+        adel: Cell<T>,
+        /// Value last posted to displays
+        mlst: Cell<T> [RO | SCALED],
+        /// Value last posted to archivers
+        alst: Cell<T> [RO | SCALED],
+    }
+}
+
+impl<T: Analog> Deadbands<T> {
+    /// Ends the record's alarms, and posts `val` if they changed or it has left a deadband. Returns what it posted.
+    #[inline(always)]
+    pub fn monitor(&self, rec: &Rec, val: &Cell<T>) -> Events {
+        let mut events = rec.reset_alarms();
+        for (last, band, event) in [(&self.mlst, &self.mdel, Events::VALUE), (&self.alst, &self.adel, Events::LOG)] {
+            if T::moved(last.get(), val.get(), band.get()) {
+                last.set(val.get());
+                events |= event;
+            }
+        }
+        rec.post(val, events);
+        events
+    }
+}
+
+fields! {
     /// Units, display limits, limit alarms and deadbands.
     struct Gauge<T: Analog> {
         display: Display<T>,
@@ -87,14 +117,7 @@ fields! {
         hyst: Cell<T>,
         /// The limit that is in alarm, or else the last value
         lalm: Cell<T> [RO | SCALED],
-        /// Deadband for displays; negative posts every time
-        mdel: Cell<T>,
-        /// Deadband for archivers; negative posts every time
-        adel: Cell<T>,
-        /// Value last posted to displays
-        mlst: Cell<T> [RO | SCALED],
-        /// Value last posted to archivers
-        alst: Cell<T> [RO | SCALED],
+        bands: Deadbands<T>,
     }
 }
 
@@ -109,7 +132,7 @@ const HIHI: Level = 5;
 impl<T: Analog> Gauge<T> {
     /// Starts the alarms and the deadbands off from a first value.
     pub fn init(&self, value: T) {
-        [&self.lalm, &self.mlst, &self.alst].into_iter().for_each(|last| last.set(value));
+        [&self.lalm, &self.bands.mlst, &self.bands.alst].into_iter().for_each(|last| last.set(value));
     }
 
     /// How the value is shown.
@@ -168,18 +191,10 @@ impl<T: Analog> Gauge<T> {
         self.raise(rec, filter.apply(self.level(value), || rec.time.get().since(before)), value);
     }
 
-    /// Ends the record's alarms, and posts `val` if they changed or it has left a deadband. Returns what it posted.
+    /// As [`Deadbands::monitor`].
     #[inline(always)]
     pub fn monitor(&self, rec: &Rec, val: &Cell<T>) -> Events {
-        let mut events = rec.reset_alarms();
-        for (last, band, event) in [(&self.mlst, &self.mdel, Events::VALUE), (&self.alst, &self.adel, Events::LOG)] {
-            if T::moved(last.get(), val.get(), band.get()) {
-                last.set(val.get());
-                events |= event;
-            }
-        }
-        rec.post(val, events);
-        events
+        self.bands.monitor(rec, val)
     }
 }
 

@@ -1,12 +1,8 @@
-//! Computing a value: the inputs A to U, and the expression or the routine that uses them.
+//! Computing a value: the inputs A to U, and the routine that uses them.
 
 use std::cell::RefCell;
-use std::hash::BuildHasher;
-use std::sync::Arc;
 
-use calc_expr::{INPUTS, Inputs, Program};
-use db_value::DEFAULT_PRECISION;
-use parking_lot::Mutex;
+use calc_expr::{INPUTS, Inputs};
 
 use super::*;
 use crate::record::{deferrable, guard};
@@ -59,67 +55,6 @@ impl Inputs for Arguments {
 
     fn set(&self, index: usize, value: f64) {
         self[index].value.set(value);
-    }
-}
-
-pub(crate) struct Compiled {
-    text: Str,
-    pub(crate) program: Result<Program, calc_expr::Error>,
-}
-
-/// Remembers recent expressions, so that the records of a template share one program.
-pub(crate) fn compile(text: &Str) -> Arc<Compiled> {
-    const SLOTS: usize = 256;
-    static RECENT: Mutex<[Option<Arc<Compiled>>; SLOTS]> = Mutex::new([const { None }; SLOTS]);
-    let slot = &mut RECENT.lock()[foldhash::fast::FixedState::default().hash_one(text) as usize % SLOTS];
-    slot.take_if(|compiled| compiled.text != *text);
-    slot.get_or_insert_with(|| Arc::new(Compiled { text: text.clone(), program: Program::compile(text) })).clone()
-}
-
-/// A field that holds an expression, which is `0` until it is set.
-#[derive(Default)]
-pub struct Expression(Cell<Option<Arc<Compiled>>>);
-
-impl Expression {
-    const SIZE: u32 = 160;
-
-    fn with<R>(&self, look: impl FnOnce(Option<&Compiled>) -> R) -> R {
-        peek(&self.0, |compiled| look(compiled.as_deref()))
-    }
-
-    /// Logs why the expression does not compile, if it does not.
-    pub fn check(&self, rec: &Rec) -> Status {
-        let error = self.with(|compiled| compiled?.program.as_ref().err().copied());
-        error.map_or(Ok(()), |error| Err(Error::other(error))).inspect_err(|error| {
-            rec.complain(format!("bad expression `{}`: {error}", self.load()));
-        })
-    }
-
-    /// Sets `val`, or raises the CALC alarm with `message`.
-    pub fn run(&self, rec: &Rec, arguments: &Arguments, val: &Cell<f64>, message: &str) {
-        let run = |compiled: &Compiled| Some(compiled.program.as_ref().ok()?.run(arguments, val.get()));
-        match self.with(|compiled| compiled.map_or(Some(0.0), run)) {
-            Some(result) => {
-                val.set(result);
-                rec.set_defined(!result.is_nan());
-            }
-            None => _ = rec.raise_with(Alarm::CALC, Severity::INVALID, message),
-        }
-    }
-}
-
-impl Field for Expression {
-    fn class(&self) -> Class {
-        Class::Text(Self::SIZE)
-    }
-
-    fn load(&self) -> Value {
-        self.with(|compiled| compiled.map_or_else(|| "0".into(), |compiled| compiled.text.clone().into()))
-    }
-
-    fn store(&self, value: &Value) -> Result<(), ConvertError> {
-        self.0.set(Some(compile(&value.to_str(DEFAULT_PRECISION)?.truncated(Self::SIZE as usize - 1))));
-        Ok(())
     }
 }
 

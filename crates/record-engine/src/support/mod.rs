@@ -8,10 +8,12 @@ mod analog;
 mod arguments;
 mod buffer;
 mod conversion;
+mod expression;
 mod io;
 mod output;
 mod states;
 mod strings;
+mod switch;
 
 #[doc(no_inline)]
 pub use std::cell::Cell;
@@ -21,14 +23,16 @@ pub use arguments::*;
 pub use buffer::*;
 pub use conversion::*;
 pub use db_value::{Array, ConvertError, Events, Number, Range, Str, Type, Value};
+pub use expression::*;
 pub use io::*;
 pub use output::*;
 pub use states::*;
 pub use strings::*;
+pub use switch::*;
 
 pub use crate::field::{
     Alarm, ArrayField, Bank, Choices, Class, Field, FieldDef, FieldRef, Ftype, HEX, Image, Keep, LETTERS, Lazy, Linr,
-    LongText, Post, Priority, Private, Selm, Severity, State, Storage, Text, Want, YesNo, flag, peek,
+    LongText, Part, Post, Priority, Private, Scan, Selm, Severity, State, Storage, Text, Want, YesNo, flag, peek,
 };
 pub use crate::record::{
     Addressing, Bus, Common, Completion, Definitions, DeviceSupport, Error, HardwareAddress, IoScan, Labels, Link,

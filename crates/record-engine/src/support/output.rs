@@ -9,6 +9,20 @@ menu!(Oopt {
     EVERY_TIME "Every Time", ON_CHANGE "On Change", WHEN_ZERO "When Zero", WHEN_NONZERO "When Non-zero",
     TO_ZERO "Transition To Zero", TO_NONZERO "Transition To Non-zero",
 });
+menu!(Dopt { USE_CALC "Use CALC", USE_OCAL "Use OCAL" });
+menu!(Reach { NOT_CONNECTED "Ext PV NC", CONNECTED "Ext PV OK", LOCAL "Local PV", CONSTANT "Constant" });
+
+impl Reach {
+    /// What a link leads to now.
+    pub fn of(link: &Link) -> Self {
+        match link.is_ca() {
+            true if link.shape().is_some() => Self::CONNECTED,
+            true => Self::NOT_CONNECTED,
+            false if link.is_constant() => Self::CONSTANT,
+            false => Self::LOCAL,
+        }
+    }
+}
 
 impl Oopt {
     /// Whether the output is to be written.

@@ -45,6 +45,15 @@ pub trait LinkListener: Send + Sync {
 
 pub(crate) type Reaction = Box<dyn Fn(&dyn Host) + Send + Sync>;
 
+/// What a link sets going, on the queue for links.
+#[derive(Default)]
+pub(crate) struct Reactions {
+    /// At an update, and at the loss of the channel.
+    pub(crate) change: Option<Reaction>,
+    /// When the channel connects or is lost.
+    pub(crate) connection: Option<Reaction>,
+}
+
 pub(super) type Done = Box<dyn FnOnce(bool) + Send>;
 
 pub(crate) struct CaLink {
@@ -55,8 +64,7 @@ pub(crate) struct CaLink {
 struct Cache {
     latest: Mutex<Latest>,
     is_input: bool,
-    /// What a change sets going, on the queue for links.
-    reaction: Option<Reaction>,
+    reactions: Reactions,
     requests: Requests,
     this: Weak<Self>,
     scanner: Weak<dyn Scanner>,
@@ -79,10 +87,11 @@ impl CaLink {
         provider: Option<&dyn LinkProvider>,
         name: &[u8],
         is_input: bool,
-        reaction: Option<Reaction>,
+        reactions: Reactions,
     ) -> Self {
         let (latest, requests, scanner) = (Mutex::default(), Requests::default(), Arc::downgrade(&db.scanner));
-        let cache = Arc::new_cyclic(|this| Cache { latest, is_input, reaction, requests, this: this.clone(), scanner });
+        let cache =
+            Arc::new_cyclic(|this| Cache { latest, is_input, reactions, requests, this: this.clone(), scanner });
         Self { channel: provider.map(|provider| provider.open(name, cache.clone())), cache }
     }
 
@@ -129,16 +138,23 @@ impl CaLink {
 impl Cache {
     fn react(&self) {
         // One run under way and one to come see every change.
-        if self.reaction.is_some() && self.requests.add(2) == 0 {
+        if self.reactions.change.is_some() && self.requests.add(2) == 0 {
             self.queue_reaction();
         }
+    }
+
+    fn tell_of_connection(&self) {
+        let (Some(_), Some(scanner)) = (&self.reactions.connection, self.scanner.upgrade()) else { return };
+        let this = self.this.clone();
+        let tell = move |db: &dyn Host| this.upgrade()?.reactions.connection.as_ref().map(|reaction| reaction(db));
+        scanner.soon(Queue::Links, move |db| _ = tell(db));
     }
 
     fn queue_reaction(&self) {
         let (Some(scanner), this) = (self.scanner.upgrade(), self.this.clone()) else { return };
         scanner.soon(Queue::Links, move |db| {
             let Some(this) = this.upgrade() else { return };
-            this.reaction.iter().for_each(|reaction| reaction(db));
+            this.reactions.change.iter().for_each(|reaction| reaction(db));
             if this.requests.served() {
                 this.queue_reaction();
             }
@@ -153,12 +169,14 @@ impl LinkListener for Cache {
 
     fn connected(&self, kind: Type, count: usize) {
         self.latest.lock().shape = Some((kind, count));
+        self.tell_of_connection();
     }
 
     fn disconnected(&self) {
         let mut latest = self.latest.lock();
         *latest = Latest { wants_text: latest.wants_text, ..Latest::default() };
         drop(latest);
+        self.tell_of_connection();
         self.react();
     }
 

@@ -13,7 +13,7 @@ use db_value::{ConvertError, Properties, Str, Timestamp, Type, Value};
 
 use super::{Error, Instance, Queue, Rec, Record, RecordId, Status, notify, process};
 use crate::field::{Alarm, Class, Field, FieldDef, Image, Keep, Severity, Want};
-pub(crate) use ca::{CaLink, Reaction};
+pub(crate) use ca::{CaLink, Reaction, Reactions};
 pub use ca::{LinkListener, LinkProvider, RemoteChannel};
 pub use hardware::{Bus, HardwareAddress};
 use json::JsonLink;
@@ -91,6 +91,16 @@ impl Link {
     /// Whether it goes through Channel Access.
     pub fn is_ca(&self) -> bool {
         self.pv(|pv| matches!(pv.route, Route::Ca { .. })) == Some(true)
+    }
+
+    /// Whether it leads to a record of this IOC, through Channel Access or not.
+    pub fn is_local(&self) -> bool {
+        self.pv(|pv| !matches!(pv.route, Route::Unresolved | Route::Ca { local: None, .. })) == Some(true)
+    }
+
+    /// Whether both are the same field of the same record.
+    pub fn is(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other)
     }
 
     pub(crate) fn is_to_time(&self) -> bool {

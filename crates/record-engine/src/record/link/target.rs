@@ -70,6 +70,7 @@ impl Target {
     pub(crate) fn parse(text: &[u8], def: &FieldDef) -> Result<Self, Error> {
         let text = text.trim_ascii();
         Ok(match text {
+            [_, ..] if def.has(flag::NAMED) => Self::Pv(Pv { process: Process::CA, ..Pv::parse(text, def) }),
             [b'@' | b'#', ..] => Self::Address(Str::new(text)),
             [b'{', .., b'}'] => Self::Json(Str::new(text), JsonLink::parse(text, def)?.into()),
             [] | [b'[', .., b']'] => Self::Constant(Str::new(text)),
@@ -86,7 +87,7 @@ impl Target {
         let modifiers = match (&pv.route, pv.process) {
             (Route::Notify(_), _) => format!(" {:?}", pv.inherit),
             (_, Process::CA) if def.has(flag::FWD) => " CA".into(),
-            _ if def.has(flag::FWD) => String::new(),
+            _ if def.has(flag::FWD) || def.has(flag::NAMED) => String::new(),
             (_, process) => format!("{} {process:?} {:?}", if pv.is_to_time { ".TIME" } else { "" }, pv.inherit),
         };
         Str::new(&[&pv.name, modifiers.as_bytes()].concat())
