@@ -4,11 +4,12 @@ use std::cell::Cell;
 use std::sync::{Arc, LazyLock};
 
 use autosave::{Autosave, Request};
-use calc_expr::{INPUTS, Program};
+use calc_expr::{ArrayProgram, INPUTS, Program, StringProgram};
 use ioc_files::{Diagnostic, Macros, Source};
 use record_engine::{AccessRules, Identity, Pass};
 use tempfile::TempDir;
 
+use crate::given::{run_arrays, run_strings};
 use crate::hostile::{blank, load};
 
 fn source(text: &[u8]) -> Arc<Source> {
@@ -66,6 +67,17 @@ pub fn calc(text: &[u8]) {
         Ok(program) => _ = program.run(&inputs, 1.0),
         Err(error) => assert!(!error.to_string().is_empty()),
     }
+}
+
+pub fn string_calc(text: &[u8]) {
+    let outcome = StringProgram::compile(text).ok().and_then(|program| run_strings(&program).ok());
+    assert!(outcome.is_none_or(|outcome| outcome.text(3).len() <= db_value::MAX_STRING));
+}
+
+pub fn array_calc(text: &[u8]) {
+    let length = text.len() % 9 + 1;
+    let outcome = ArrayProgram::compile(text).ok().and_then(|program| run_arrays(&program, length).ok());
+    assert!(outcome.is_none_or(|outcome| outcome.array.len() == length));
 }
 
 /// The input is restored as a `.sav` file, with the end mark added, and read as a `.req` file.

@@ -115,7 +115,7 @@ pub(crate) struct Server {
     process: Child,
     port: u16,
     repeater: UdpSocket,
-    spell: Duration,
+    pub(crate) spell: Duration,
     pub(crate) start_up: Duration,
 }
 

@@ -1,7 +1,7 @@
 //! Lines on their way to a log server. One that is down or slow costs a bounded queue and a counter, and holds up nobody.
 
 use std::collections::VecDeque;
-use std::io::{self, ErrorKind, Read, Write};
+use std::io::{self, ErrorKind, Write};
 use std::net::{TcpStream, ToSocketAddrs};
 use std::sync::{Arc, OnceLock};
 use std::thread;
@@ -14,7 +14,8 @@ use socket2::{SockRef, TcpKeepalive};
 /// The bytes that may wait for one server. Newer lines are dropped.
 const CAPACITY: usize = 1 << 20;
 /// The most that one write takes from the queue.
-const PIECE: usize = 16 << 10;
+const PIECE: usize = 256 << 10;
+const ROUND_TRIP: Duration = Duration::from_millis(20);
 const RETRY: Duration = Duration::from_secs(1);
 const CONNECT_PATIENCE: Duration = Duration::from_secs(5);
 const EXIT_PATIENCE: Duration = Duration::from_secs(1);
@@ -127,8 +128,11 @@ impl LogClient {
     fn feed(&self, mut stream: TcpStream) -> io::Result<()> {
         loop {
             let piece = self.next_piece();
-            check_open(&stream)?;
             stream.write_all(&piece)?;
+            // A write to a server that has gone succeeds, and only the answer to it tells. The end of the stream is no
+            // sign, since iocLogServer closes its half at once.
+            thread::sleep(ROUND_TRIP);
+            stream.take_error()?.map_or(Ok(()), Err)?;
             self.state.lock().queue.drain(..piece.len());
             self.has_changed.notify_all();
         }
@@ -141,16 +145,6 @@ impl LogClient {
         let least = state.queue.len().min(PIECE).saturating_sub(1);
         let length = state.queue.range(least..).position(|&byte| byte == b'\n').map_or(0, |rest| least + rest + 1);
         state.queue.range(..length).copied().collect()
-    }
-}
-
-/// A write to a server that has just closed would succeed, and be lost.
-fn check_open(mut stream: &TcpStream) -> io::Result<()> {
-    stream.set_nonblocking(true)?;
-    match stream.read(&mut [0; 256]) {
-        Ok(0) => Err(io::Error::other("it has closed the connection")),
-        Err(error) if error.kind() != ErrorKind::WouldBlock => Err(error),
-        _ => stream.set_nonblocking(false),
     }
 }
 

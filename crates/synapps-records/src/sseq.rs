@@ -188,11 +188,12 @@ impl Sseq {
         }
     }
 
-    /// With no `outcome`, the connection was lost.
     fn completed(&self, rec: &Rec, index: usize, run: u32, outcome: Option<bool>) {
         if self.run.get() == run {
-            show(rec, &self.steps[index].is_waiting, 0);
-            if outcome.is_none() {
+            let step = &self.steps[index];
+            show(rec, &step.is_waiting, 0);
+            // A put that was refused has had its answer. One whose target went away has not.
+            if outcome.is_none_or(|is_done| !is_done && step.target.shape().is_none()) {
                 rec.raise(Alarm::LINK, Severity::INVALID);
                 self.give_up(rec);
             }

@@ -3,6 +3,7 @@
 mod c_code;
 mod catime;
 mod footprint;
+mod modules;
 mod sharing;
 mod throughput;
 mod types;
@@ -74,6 +75,8 @@ pub(crate) const LOADS: &[Load] = &[
     load("scan", throughput::scan, &["CPU ns per calc record, 50,000 scanned at 10 Hz"]),
     Load { name: TYPES, figures: &types::TYPES, run: Run::Parts(types::one), on_base: true },
     Load { name: "c", figures: &c_code::FIGURES, run: Run::Parts(c_code::one), on_base: true },
+    Load { name: "modules", figures: &modules::TYPES, run: Run::Parts(modules::one), on_base: false },
+    Load { name: "acalcout", figures: &modules::ARRAY_FIGURES, run: Run::Whole(modules::arrays), on_base: false },
     load("array", throughput::array, &["CPU µs per read of an 8 MB waveform"]),
     load("latency", sharing::latency, &["µs from a put to its update at another client, median"]),
     load(

@@ -70,15 +70,17 @@ const DESIGNS: [(&str, &str); 34] = [
     ("waveform", "FTVL=DOUBLE; NELM=200; INP=@shorts MS"),
 ];
 
-/// The name of each figure.
-pub(super) const TYPES: [&str; 34] = {
-    let (mut names, mut nth) = ([""; 34], 0);
-    while nth < names.len() {
-        names[nth] = DESIGNS[nth].0;
+pub(super) const TYPES: [&str; 34] = figures(&DESIGNS);
+
+/// The name of each design's figure.
+pub(super) const fn figures<const N: usize>(designs: &[(&'static str, &str); N]) -> [&'static str; N] {
+    let (mut names, mut nth) = ([""; N], 0);
+    while nth < N {
+        names[nth] = designs[nth].0;
         nth += 1;
     }
     names
-};
+}
 
 /// The heads come first, and each chain ends in a counter.
 fn database(chains: usize, kind: &str, design: &str) -> String {
@@ -106,7 +108,12 @@ fn database(chains: usize, kind: &str, design: &str) -> String {
 }
 
 pub(super) fn one(on: &Contender, nth: usize) -> Result<f64> {
-    let (chains, (kind, design)) = (on.size(100), DESIGNS[nth]);
+    measure(on, DESIGNS[nth])
+}
+
+/// A figure's name starts with its record type.
+pub(super) fn measure(on: &Contender, (figure, design): (&str, &str)) -> Result<f64> {
+    let (chains, kind) = (on.size(100), figure.split(',').next().unwrap_or(figure));
     let server = on.briefly().serve(&database(chains, kind, design))?;
     let (mut client, heads) = server.client(0..chains)?;
     let counters = client.open((0..chains).map(|chain| (HELPERS.len() + CHAIN) * chains + chain))?;

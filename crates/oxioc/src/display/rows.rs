@@ -4,9 +4,9 @@ use db_value::{MAX_STRING, Str, Type};
 use record_engine::{Holds, Record};
 
 /// The types that do something when they process, and have no value worth showing.
-const TRIGGERS: [&str; 3] = ["event", "fanout", "seq"];
+const TRIGGERS: [&str; 5] = ["event", "fanout", "seq", "sseq", "transform"];
 /// The types that only hold what is put. Other outputs are known by OMSL.
-const HOLDERS: [&str; 2] = ["permissive", "state"];
+const HOLDERS: [&str; 3] = ["epid", "permissive", "state"];
 
 /// One record on a display.
 pub(super) struct Row {

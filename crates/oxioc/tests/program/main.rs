@@ -4,6 +4,7 @@ mod check;
 mod databases;
 mod display;
 mod flags;
+mod modules;
 mod records;
 mod scripts;
 mod simulate;

@@ -105,3 +105,13 @@ fn mistakes_are_explained_and_change_nothing() {
     outcome.says(0, &["did you mean `t:text`?", "write `HIHI`", "not a number", "did you mean `ai`?", "whole number"]);
     assert!(outcome.stdout.ends_with("255 = 0xff\n"));
 }
+
+#[test]
+fn the_reference_page_is_current() {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/records.md");
+    let page = crate::Folder::new().run("reference", "").stdout;
+    if std::fs::read_to_string(path).ok().as_ref() != Some(&page) {
+        std::fs::write(path, page).unwrap();
+        panic!("docs/records.md was out of date, and has been written again");
+    }
+}

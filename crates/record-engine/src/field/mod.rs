@@ -120,6 +120,7 @@ impl Class {
             Self::Number(Type::ULong) => (0.0, u32::MAX.into()),
             Self::Number(Type::Int64) => (i64::MIN as f64, i64::MAX as f64),
             Self::Number(Type::UInt64) => (0.0, u64::MAX as f64),
+            Self::Number(Type::Float) => (-1e30_f32 as f64, 1e30_f32.into()),
             Self::Number(Type::Double) => (-1e300, 1e300),
             _ => (0.0, 0.0),
         };

@@ -164,14 +164,19 @@ fn adapt(rec: &Rec, field: FieldRef, class: Class, value: &Value) -> Result<Opti
 /// Surrounds a change to a field with all that its flags ask for.
 pub(crate) fn change(rec: &Rec, field: FieldRef, store: impl Fn() -> Status) -> Status {
     let asks = field.def.flags & (flag::SPECIAL | flag::RESCAN | flag::PROP) != 0;
-    if asks { surround(rec, field, &store) } else { store() }
+    if asks { surround(rec, field, &store, true) } else { store() }
 }
 
-fn surround(rec: &Rec, field: FieldRef, store: &dyn Fn() -> Status) -> Status {
+/// As [`change`], for a value from a file. The record cannot refuse that, any more than it can at start-up.
+pub(crate) fn impose(rec: &Rec, field: FieldRef, store: impl Fn() -> Status) -> Status {
+    surround(rec, field, &store, false)
+}
+
+fn surround(rec: &Rec, field: FieldRef, store: &dyn Fn() -> Status, can_refuse: bool) -> Status {
     let simulation = (field.def.name == "SIMM").then(|| rec.this.body.part(TypeId::of::<Simulation>())).flatten();
     let is_special = field.def.has(flag::SPECIAL) && simulation.is_none();
     if is_special {
-        rec.this.body.before_put(rec, field)?;
+        rec.this.body.before_put(rec, field).or_else(|error| if can_refuse { Err(error) } else { Ok(()) })?;
     }
     let before = field.def.has(flag::PROP).then(|| field.cell.load());
     let stored = match simulation.and_then(|part| part.downcast_ref::<Simulation>()) {

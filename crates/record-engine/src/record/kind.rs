@@ -334,6 +334,7 @@ impl Instance {
             "SELL" | "NVL" => "SELN",
             "SVL" => "SGNL",
             "SUBL" => "SNAM",
+            name if matches!(name.as_bytes(), [b'I', b'N', first, second] if first == second) => &name[2..],
             name => &name.replace("INP", "").replace("DOL", "DO"),
         };
         self.kind().field(fed).filter(|fed| fed.index != link.index)

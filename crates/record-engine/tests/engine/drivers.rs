@@ -84,12 +84,6 @@ fn started(card: Card) -> (Ioc, Arc<Card>) {
     (ioc, card)
 }
 
-fn fresh(ioc: &Ioc, design: &str) -> Database {
-    let fresh = ioc.0.blank();
-    assert!(load(&fresh, &expand(design)).is_empty());
-    fresh
-}
-
 #[test]
 fn start_up_and_the_end_come_in_bases_order() {
     let (db, card) = with_card(Card::default());
@@ -129,7 +123,7 @@ fn it_hears_of_records_that_move_and_of_scans_that_end() {
     card.interrupts.on_complete(move |priority| heard.push(priority.0));
     assert_eq!(card.interrupts.try_request(), [true, false, false]);
     ioc.wait(0.0);
-    ioc.0.reload(fresh(&ioc, ""));
+    ioc.0.reload(ioc.fresh(&expand("")));
     assert_eq!(card.heard.take(), "0 leave del");
 }
 
@@ -139,11 +133,11 @@ fn support_that_is_not_extended_keeps_its_records_as_they_are() {
     assert!(ioc.try_put("it.INP", "#C1 S3 @").is_err());
     let added = format!("{DESIGN}\nai more DTYP=Card");
     for (design, culprit) in [("", "it"), (&DESIGN.replace("S2", "S3"), "it"), (&added, "more")] {
-        let obstacles = ioc.0.obstacles(&fresh(&ioc, design));
+        let obstacles = ioc.0.obstacles(&ioc.fresh(&expand(design)));
         assert_eq!(obstacles.into_iter().map(|(name, _)| name.to_string()).collect::<Vec<_>>(), [culprit]);
-        ioc.0.reload(fresh(&ioc, design));
+        ioc.0.reload(ioc.fresh(&expand(design)));
         assert_eq!(ioc.get("it.INP"), "#C1 S2 @");
     }
-    ioc.0.reload(fresh(&ioc, &format!("{DESIGN}; EGU=V")));
+    ioc.0.reload(ioc.fresh(&expand(&format!("{DESIGN}; EGU=V"))));
     assert_eq!([ioc.get("it.EGU"), card.heard.take()], ["V", ""]);
 }

@@ -32,7 +32,7 @@ impl Subscriber for Heard {
 pub(crate) fn blank() -> Database {
     let mut options = Options::default();
     options.simulated_clock = true;
-    Database::new(options)
+    crate::types::database(options)
 }
 
 pub(crate) fn load(db: &Database, text: &str) -> Vec<Diagnostic> {
@@ -64,6 +64,14 @@ pub(crate) fn start_on(db: Database, lines: &str) -> Ioc {
 }
 
 impl Ioc {
+    /// What a reload of this text would be given.
+    pub(crate) fn fresh(&self, text: &str) -> Database {
+        let fresh = self.0.blank();
+        let faults = load(&fresh, text);
+        assert!(faults.is_empty(), "{}", faults[0]);
+        fresh
+    }
+
     fn read<R>(&self, name: &str, look: impl FnOnce(&View) -> R) -> R {
         self.0.channel(name.as_bytes()).unwrap().read(&self.0, look).unwrap()
     }

@@ -1,12 +1,12 @@
 //! Drives the engine with any bytes. Nothing may panic or hang. The fuzz targets run this too.
 #![allow(unreachable_pub)]
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use db_value::{Array, Events, Str, Type, Value};
 use ioc_files::{Macros, SearchPath, Source};
-use record_engine::{Database, Options, Subscriber, View, field_names, record_types};
+use record_engine::{Database, Options, Subscriber, View};
 
 /// Values at the edges of what fields take. A `#` stands for a record, and a `?` for one of its fields.
 const WORDS: &str = "0|1|1|2|2|3|5|7|10|11|15|16|21|40|64|255|-1|-2|0.5|-0.5|1e-9|1e-320|1e9|1e19|1e308|-1e308|nan|inf|\
@@ -14,6 +14,7 @@ const WORDS: &str = "0|1|1|2|2|3|5|7|10|11|15|16|21|40|64|255|-1|-2|0.5|-0.5|1e-
     #|#|# PP|# PP MS|# CP|# CPP MSS|# CA|#.?|#.? PP|#.? PP MSI|#.? CP|#.? CA|#.TIME|#.?$|#.[1:2:-1] CP|nowhere|\
     [1,2,3]|[]|['a','b']|{const:1e99}|{const:'text'}|{calc:{expr:'A/B',args:[1,0]}}|{state:'s'}|{db:'#'}|\
     {calc:{expr:'A',args:[{calc:{expr:'1'}}],out:'#',time:'A'}}|A+1|A%B|A<<B|VAL+1|A:=B;A|1/0|%d %s|%*.*f|%ls %c|%9999x|\
+    AA+BB|AA[1,-2]|@@A:=AA<<B;@B|UNTIL(A:=A+1;0)|FITQ(AA,A,B)|$P('%s',AA)|$a+1|$a|\
     Raw Soft Channel|Async Soft Channel|Soft Timestamp|General Time|Db State|getenv|@TIME|@%9f %Z|.1 second|\
     a text that is longer than the forty bytes of a string";
 
@@ -33,6 +34,8 @@ impl Choices<'_> {
     /// A record's name and one of its fields.
     fn field(&mut self, types: &[&str]) -> (String, &'static str) {
         let index = self.byte() % types.len();
+        static BLANK: LazyLock<Database> = LazyLock::new(blank);
+        let field_names = |record_type| BLANK.field_names(record_type);
         // TPRO would flood the output.
         let fields = field_names(types[index]).filter(|&field| field != "TPRO");
         let field = match self.byte() % 8 {
@@ -90,7 +93,7 @@ impl Subscriber for Reader {
 pub fn blank() -> Database {
     let mut options = Options::default();
     (options.simulated_clock, options.array_elements) = (true, 1000);
-    Database::new(options)
+    crate::types::database(options)
 }
 
 /// Returns whether there was no error. Each fault is put into words.
@@ -140,7 +143,7 @@ pub fn database(text: &[u8]) {
 /// The input chooses up to four records, their fields, and then puts, subscriptions, waits and reloads.
 pub fn designs(input: &[u8]) {
     let mut choices = Choices(input);
-    let types: Vec<_> = (0..=choices.byte() % 4).map(|_| choices.one(record_types())).collect();
+    let types: Vec<_> = (0..=choices.byte() % 4).map(|_| choices.one(crate::types::names())).collect();
     let db = blank();
     load(&db, choices.database(&types).as_bytes());
     db.run();

@@ -13,7 +13,7 @@ fn each_fault_is_named_with_its_place_and_a_hint() {
         ("ai it HOPR=1,5", "2:13", "decimal comma"),
         ("longin it HOPR=1.5", "2:13", "whole number"),
         ("ai it EGU=furlongs per fortnight", "2:12", "holds 15 bytes"),
-        ("calc it CALC=A+*B", "2:13", "bad expression"),
+        ("calc it CALC=A+*B", "2:16", "bad expression"),
         ("ai it INP={pva: 1}", "2:12", "unknown kind of link"),
         ("waveform it NELM=4000000000", "2:13", "limit on an array"),
         ("ai a.b", "1:12", "cannot hold `.`"),

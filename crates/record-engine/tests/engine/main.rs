@@ -16,3 +16,4 @@ mod reload;
 mod reload_equivalence;
 mod scanning;
 mod security;
+mod types;

@@ -178,13 +178,3 @@ fn printf_formats_as_c_does() {
         assert_eq!(ioc.get("it"), text);
     }
 }
-
-#[test]
-fn the_reference_page_is_current() {
-    let (path, page) =
-        (concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/records.md"), record_engine::record_reference());
-    if std::fs::read_to_string(path).ok().as_ref() != Some(&page) {
-        std::fs::write(path, page).unwrap();
-        panic!("docs/records.md was out of date, and has been written again");
-    }
-}

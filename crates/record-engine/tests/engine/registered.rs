@@ -77,7 +77,7 @@ fn a_type_belongs_to_the_database_that_registered_it() {
 fn a_type_that_could_not_be_used_is_refused() {
     fields! { struct NoValue { count: Cell<i32>, } }
     fields! { struct Clash { val: Cell<i32>, desc: Text<40>, } }
-    fields! { struct Wordy { val: Cell<i32>, overlong: Cell<i32>, } }
+    fields! { struct Wordy { val: Cell<i32>, overlengthy: Cell<i32>, } }
     macro_rules! refusal {
         ($type:ty) => {{
             impl RecordSupport for $type {
@@ -90,6 +90,6 @@ fn a_type_that_could_not_be_used_is_refused() {
     }
     assert!(refusal!(NoValue).contains("must start with VAL"));
     assert!(refusal!(Clash).contains("a name for DESC of its own"));
-    assert!(refusal!(Wordy).contains("OVERLONG"));
+    assert!(refusal!(Wordy).contains("OVERLENGTHY"));
     assert!(["ai", "", "two words"].iter().all(|name| blank().register_record_type::<Peak>(name, "").is_err()));
 }

@@ -2,18 +2,11 @@
 
 use db_value::{Events, Str};
 use ioc_files::{Macros, Source, acf};
-use record_engine::{AccessRules, Changes, Database, Error, Identity, Pass};
+use record_engine::{AccessRules, Changes, Error, Identity, Pass};
 
-use crate::harness::{Heard, Ioc, expand, load, start};
+use crate::harness::{Heard, Ioc, expand, start};
 
 impl Ioc {
-    pub(crate) fn fresh(&self, text: &str) -> Database {
-        let fresh = self.0.blank();
-        let faults = load(&fresh, text);
-        assert!(faults.is_empty(), "{}", faults[0]);
-        fresh
-    }
-
     fn reload(&self, lines: &str) -> Changes {
         let changes = self.0.reload(self.fresh(&expand(lines)));
         self.wait(0.0);

@@ -12,8 +12,11 @@ const NAMES: [&str; 6] = ["r0", "r1", "r2", "r3", "r4", "r5"];
 
 /// Fields, and the texts that each may be given. Every record is disabled, so that only the files set anything.
 const SETTINGS: [(&str, &[&str]); 14] = [
-    ("DESC EGU ASG EVNT ZNAM ONST FMT", &["", "one", "two"]),
-    ("PHAS PREC HOPR DRVH HIHI MDEL EGUL ESLO EOFF ZRVL NOBT SHFT MASK ULIM ODLY A B DO1 SELN SVAL", &["0", "1", "3"]),
+    ("DESC EGU ASG EVNT ZNAM ONST FMT AA CMTA", &["", "one", "two"]),
+    (
+        "PHAS PREC HOPR DRVH HIHI MDEL EGUL ESLO EOFF ZRVL NOBT SHFT MASK ULIM ODLY A B DO1 SELN SVAL KP WAIT1",
+        &["0", "1", "3"],
+    ),
     ("NELM MALM NSAM NOB", &["2", "3"]),
     ("SIZV", &["20", "50"]),
     ("FTVL FTB", &["LONG", "DOUBLE"]),
@@ -22,13 +25,13 @@ const SETTINGS: [(&str, &[&str]); 14] = [
     ("HHSV SIMS", &["NO_ALARM", "MAJOR"]),
     ("LINR", &["NO CONVERSION", "SLOPE", "LINEAR"]),
     ("DTYP", &["Soft Channel", "Raw Soft Channel"]),
-    ("CALC OCAL", &["A", "A+B"]),
-    ("INP INPA DOL DOL1 SELL NVL SIOL", &["", "2", "5", "r0", "r1.PHAS PP MS", "r2 CP", "nick", "elsewhere"]),
-    ("OUT OUTA LNK1", &["", "r0.PHAS", "r3.PHAS PP", "r4.PHAS CA", "elsewhere"]),
+    ("CALC OCAL CLCB", &["A", "A+B"]),
+    ("INP INPA DOL DOL1 SELL NVL SIOL INAN", &["", "2", "5", "r0", "r1.PHAS PP MS", "r2 CP", "nick", "elsewhere"]),
+    ("OUT OUTA LNK1 OUTL OUTN", &["", "r0.PHAS", "r3.PHAS PP", "r4.PHAS CA", "elsewhere"]),
     ("FLNK", &["", "r1", "r5", "nick"]),
 ];
 /// Fields that start-up works out from those.
-const DERIVED: &str = "RTYP SDEF WDTH INAV OUTV";
+const DERIVED: &str = "RTYP SDEF WDTH INAV OUTV IAV OAV DOL1V LNK1V WERR1";
 /// Fields, and the links that they are read through.
 const FED: [(&str, &str); 5] = [("A", "INPA"), ("DO1", "DOL1"), ("SELN", "SELL"), ("SELN", "NVL"), ("SVAL", "SIOL")];
 
@@ -40,7 +43,10 @@ static CHOICES: LazyLock<Vec<(&str, Vec<Setting>)>> = LazyLock::new(|| {
     let takes = |kind: &str, (field, texts): &Setting| {
         load(&blank(), &format!("record({kind}, x) {{ field({field}, \"{}\") }}", texts[texts.len() - 1])).is_empty()
     };
-    record_engine::record_types().map(|kind| (kind, all().filter(|setting| takes(kind, setting)).collect())).collect()
+    crate::types::names()
+        .into_iter()
+        .map(|kind| (kind, all().filter(|setting| takes(kind, setting)).collect()))
+        .collect()
 });
 
 /// Each record's type, as a place in `CHOICES`, and the statements of its body.

@@ -132,7 +132,7 @@ impl Edit {
 /// A put that a file may make even to a read-only field, and that processes nothing.
 fn take_from_file(rec: &Rec, def: Def, value: &Value) -> Status {
     let field = rec.this.field(def);
-    let status = convert::change(rec, field, || Ok(field.cell.store(value)?));
+    let status = convert::impose(rec, field, || Ok(field.cell.store(value)?));
     if def.has(flag::VALUE) {
         rec.set_defined(true);
         // Clients now have this value, so the next change must be judged against it.
