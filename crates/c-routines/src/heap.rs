@@ -12,7 +12,7 @@ pub fn trim() {
 ///
 /// That is slower than using it again, but a block that is kept serves only the thread that made it.
 pub fn set_frugal(is_frugal: bool) {
-    // Left alone, glibc works its way up to the second pair.
+    // Left alone, glibc keeps only two of the largest blocks, and a record would pay page faults for each new array.
     let (largest_in_heap, most_unused) = if is_frugal { (256 << 10, 1 << 20) } else { (32 << 20, 64 << 20) };
     #[cfg(target_env = "gnu")]
     unsafe {

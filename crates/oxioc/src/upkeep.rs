@@ -17,6 +17,7 @@ pub(crate) async fn give_memory_back(server: Arc<Server>) {
     const PERIOD: Duration = Duration::from_secs(1);
     /// A smaller fall is the ordinary coming and going, and a steady load should keep its buffers.
     const FALL: usize = 4 << 20;
+    c_routines::heap::set_frugal(false);
     server.memory().on_crowding(c_routines::heap::set_frugal);
     let mut highest = 0;
     loop {

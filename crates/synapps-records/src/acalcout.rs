@@ -7,6 +7,9 @@ use record_engine::support::*;
 use crate::calcout::{Calcout, Kind, load_own_constant};
 use crate::settings::{ARRAY_LOOPS, LONG_ARRAY};
 
+/// So many operations on elements take under a millisecond, which is no reason to hand a thread's clients over.
+const BRIEF: usize = 1_000_000;
+
 menu!(Size { NELM "NELM", NUSE "NUSE" });
 
 pub(crate) struct Program(ArrayProgram);
@@ -76,7 +79,8 @@ impl Calcout<Arrays> {
         let run = |Program(program): &Program| {
             rec.afford(Type::Double, count as usize * program.most_arrays()).ok()?;
             let run = || program.run(self, number.get(), array.get()).ok();
-            if count > LONG_ARRAY.get() { rec.at_length(run) } else { run() }
+            let is_brief = program.operations().is_some_and(|each| each * count as usize <= BRIEF);
+            if count > LONG_ARRAY.get() && !is_brief { rec.at_length(run) } else { run() }
         };
         let Some(outcome) = expression.with_program(run).flatten() else { return false };
         number.set(outcome.number);
@@ -177,6 +181,11 @@ impl Kind for Arrays {
     fn monitor(&self, record: &Calcout<Self>, rec: &Rec, events: Events) {
         let bands = &record.gauge.bands;
         for (array, last) in [&self.aval, &self.oav].into_iter().zip(&*self.posted) {
+            // With no deadband and nobody to tell, there is no need to know whether it has moved.
+            if !rec.is_watched() && bands.mdel.get().min(bands.adel.get()) <= 0.0 {
+                last.follow(array);
+                continue;
+            }
             let mut moves = Events::empty();
             moves.set(Events::VALUE, array.has_moved(last, bands.mdel.get()));
             let is_same_band = bands.adel == bands.mdel;
@@ -186,7 +195,7 @@ impl Kind for Arrays {
             );
             if !moves.is_empty() {
                 rec.post(array, events | moves);
-                last.set(array.get());
+                last.follow(array);
             }
         }
         record.monitor_numbers(rec, events);
@@ -232,6 +241,11 @@ impl Series {
             Some(kept @ [_, ..]) => [doubles(&Some(array.resized(covered))), kept].concat().into(),
             _ => array,
         }));
+    }
+
+    /// Takes the elements that `other` shows.
+    fn follow(&self, other: &Self) {
+        self.set(peek(&other.given, Clone::clone).map_or_else(|| Array::zeros(Type::Double, 0), |_| other.get()));
     }
 
     /// Whether any element is further than `band` from that of `last`.

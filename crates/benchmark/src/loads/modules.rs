@@ -3,7 +3,7 @@
 use std::hint::black_box;
 use std::time::Instant;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 
 use super::{Figures, types};
 use crate::client::DOUBLE;
@@ -43,8 +43,9 @@ pub(super) fn one(on: &Contender, nth: usize) -> Result<f64> {
     types::measure(on, DESIGNS[nth])
 }
 
-pub(super) const ARRAY_FIGURES: [&str; 2] = [
+pub(super) const ARRAY_FIGURES: [&str; 3] = [
     "CPU µs per acalcout of AA*2+BB, 100,000 elements",
+    "the same with a subscriber, so that each result is compared with the last",
     "µs for a plain loop over such arrays, in the benchmark itself",
 ];
 
@@ -62,13 +63,14 @@ pub(super) fn arrays(on: &Contender) -> Figures {
         record("ao", 0, &[("FLNK", &name(1))]) + &acalcout(CHAIN + 1, &[("CALC", "AA:=IX+1;IX"), ("PINI", "YES")]);
     let server = on.briefly().serve(&sums.fold(head, |text, sum| text + &sum))?;
     let (mut client, channels) = server.client([0, CHAIN])?;
-    let cost = server.cpu_per(CHAIN, |round| {
-        client.write(&channels[..1], &round.to_be_bytes())?;
-        client.read(&channels[1..], DOUBLE, |first| {
-            ensure!(first.value()? == 1.0, "an acalcout has a wrong result");
-            Ok(())
+    let mut cost = || {
+        server.cpu_per(CHAIN, |round| {
+            client.write(&channels[..1], &round.to_be_bytes())?;
+            client.expect_values(&channels[1..], DOUBLE, 1.0)
         })
-    })?;
+    };
+    let (alone, _subscriber) = (cost()?, server.subscriber(1..=CHAIN)?);
+    let watched = cost()?;
 
     let (these, those, mut results) = (vec![1.5; length], vec![2.5; length], vec![vec![0.5; length]; CHAIN]);
     let began = Instant::now();
@@ -79,5 +81,5 @@ pub(super) fn arrays(on: &Contender) -> Figures {
         }
         Ok(())
     })?;
-    Ok(vec![cost / 1e3, began.elapsed().as_secs_f64() * 1e6 / rounds / CHAIN as f64])
+    Ok(vec![alone / 1e3, watched / 1e3, began.elapsed().as_secs_f64() * 1e6 / rounds / CHAIN as f64])
 }

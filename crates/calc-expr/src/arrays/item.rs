@@ -32,15 +32,16 @@ impl Storage {
         }
     }
 
-    /// Changes each element with the one of `others` that goes with it.
+    /// Changes each element with the one of `others` that goes with it. The compiler takes several at a time only if
+    /// `function` owns what it uses.
     #[inline(always)]
     fn zip(self, others: impl Iterator<Item = f64>, function: impl Fn(f64, f64) -> f64) -> Self {
         Self::Own(match self {
             Self::Own(mut all) => {
-                all.iter_mut().zip(others).for_each(|(a, b)| *a = function(*a, b));
+                all.iter_mut().zip(others).for_each(move |(a, b)| *a = function(*a, b));
                 all
             }
-            shared => shared.all().iter().zip(others).map(|(&a, b)| function(a, b)).collect(),
+            shared => shared.all().iter().zip(others).map(move |(&a, b)| function(a, b)).collect(),
         })
     }
 }
@@ -88,7 +89,7 @@ impl Item {
             Self::Number { value, .. } => function(value).into(),
             Self::Array { elements, span } => {
                 let nothing = (0..elements.all().len()).map(|_| 0.0);
-                Self::Array { elements: elements.zip(nothing, |a, _| function(a)), span }
+                Self::Array { elements: elements.zip(nothing, move |a, _| function(a)), span }
             }
         }
     }
@@ -97,10 +98,10 @@ impl Item {
     #[inline(always)]
     pub(super) fn zip(self, right: Self, function: impl Fn(f64, f64) -> f64) -> Self {
         match (self, right) {
-            (left, Self::Number { value, .. }) => left.map(|a| function(a, value)),
+            (left, Self::Number { value, .. }) => left.map(move |a| function(a, value)),
             (Self::Number { value, .. }, Self::Array { elements, .. }) => {
                 let (span, a) = (elements.all().len(), spread(value));
-                Self::Array { elements, span }.map(|b| function(a, b))
+                Self::Array { elements, span }.map(move |b| function(a, b))
             }
             (Self::Array { elements: shared @ Storage::Shared(_), span }, Self::Array { elements, .. }) => {
                 Self::Array { elements: elements.zip(shared.all().iter().copied(), |b, a| function(a, b)), span }

@@ -7,7 +7,7 @@ mod words;
 use db_value::Array;
 
 use crate::compile::{Error, compile};
-use crate::run::{Fault, Machine, Operand, Steps, Twins};
+use crate::run::{Binary, Fault, Machine, Operand, Step, Steps, Twins};
 use item::{Item, Run};
 use words::{Arrays, Function, Operator};
 
@@ -33,6 +33,17 @@ impl ArrayProgram {
     /// The most arrays that a run makes at one time.
     pub fn most_arrays(&self) -> usize {
         self.0.stack + 2
+    }
+
+    /// The most operations that a run does on each element, if it has only arithmetic and comparisons, and no loop.
+    pub fn operations(&self) -> Option<usize> {
+        let cost = |step: &Step<Arrays>| match *step {
+            Step::With(Operator::Each(Binary::Call(_)), _) | Step::Join(Operator::Each(Binary::Call(_)), _) => None,
+            Step::With(Operator::Each(_), _) | Step::Join(Operator::Each(_), _) | Step::Store(_) => Some(1),
+            Step::Load(_) | Step::Save(_) | Step::Restore(_) | Step::Skip(_) | Step::SkipIfZero(_) => Some(0),
+            _ => None,
+        };
+        self.0.all.iter().map(cost).sum()
     }
 
     /// Evaluates the expression, with `val` for `VAL` and `aval` for `AVAL`, whose length every array has or is given.
