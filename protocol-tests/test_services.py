@@ -9,12 +9,12 @@ import socket
 from contextlib import ExitStack
 
 import pytest
-from test_http import HTTP, metrics
 
 from harness import PATIENCE, Circuit, Command, Dbr, Eca, Port, Severity, eventually, record, tagged
 from harness.ioc import Process
 from harness.network import LOOPBACK
 from harness.programs import BASE_TOOLS
+from test_http import HTTP, metrics
 
 pytestmark = pytest.mark.oxioc_only
 

@@ -94,7 +94,11 @@ fn rules_can_be_read_again_and_bad_ones_change_nothing() {
 fn every_command_is_in_the_manual() {
     let (help, manual) = (
         Folder::new().run("", "help *"),
-        concat!(include_str!("../../../../docs/shell.md"), include_str!("../../../../docs/autosave.md"), include_str!("../../../../docs/modules.md")),
+        concat!(
+            include_str!("../../../../docs/shell.md"),
+            include_str!("../../../../docs/autosave.md"),
+            include_str!("../../../../docs/modules.md")
+        ),
     );
     let usages: Vec<_> = help.clean().lines().filter(|line| !line.starts_with(' ')).collect();
     assert!(usages.contains(&"dbpf PV VALUE"));
