@@ -51,6 +51,16 @@ impl Contender {
         self.start(&TempDir::new()?, &self.program, &["-S", "-d", "load.db"], database)
     }
 
+    /// As [`Contender::serve`], after these commands, and with these further files.
+    pub(crate) fn serve_with(&self, commands: &str, files: &[(&str, &str)], database: &str) -> Result<Server> {
+        let (folder, script) = (TempDir::new()?, format!("{commands}dbLoadRecords load.db\niocInit\n"));
+        files
+            .iter()
+            .chain([&("st.cmd", &*script)])
+            .try_for_each(|(name, text)| fs::write(folder.path().join(name), text))?;
+        self.start(&folder, &self.program, &["-S", "st.cmd"], database)
+    }
+
     /// As [`Contender::serve`], having compiled and loaded this C source and its definitions.
     pub(crate) fn serve_with_c(&self, source: &str, definitions: &str, database: &str) -> Result<Server> {
         let folder = TempDir::new()?;
@@ -156,6 +166,10 @@ impl Server {
         let status = fs::read_to_string(format!("/proc/{}/status", self.process.id()))?;
         let kibibytes = status.split_whitespace().skip_while(|word| *word != "VmRSS:").nth(1).unwrap_or_default();
         Ok(kibibytes.parse::<f64>()? * 1024.0)
+    }
+
+    pub(crate) fn threads(&self) -> Result<usize> {
+        Ok(fs::read_dir(format!("/proc/{}/task", self.process.id()))?.count())
     }
 
     pub(crate) fn descriptors(&self) -> Result<usize> {

@@ -22,10 +22,12 @@ pub use break_table::BreakTable;
 pub use clock::{expire_recent_time, recent_time};
 pub use escapes::{escape, escaped, unescape};
 pub use format::{format_double, format_exponent};
-pub use local_time::{local_time, set_time_zone};
+pub use local_time::{Civil, local_time, local_time_of, set_time_zone};
 pub use metadata::{AlarmLimits, Events, Properties, Range, Sample, Timestamp};
 pub use number::{Number, Numeric, has_moved};
-pub use parse::{convert_integer, parse_double, parse_integer, parse_period, set_decimal_only, whole};
+pub use parse::{
+    convert_integer, parse_any_double, parse_double, parse_integer, parse_period, set_decimal_only, whole,
+};
 pub use prefetch::prefetch;
 pub use printf::{Format, Operand};
 pub use text::{MAX_STRING, Str};

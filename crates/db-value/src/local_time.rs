@@ -43,9 +43,52 @@ pub fn local_time(time: Timestamp, format: &[u8]) -> Str {
         plain.extend(&rest[..taken]);
         rest = &rest[taken..];
     }
-    let seconds = i64::from(time.seconds) + i64::from(Timestamp::UNIX_OFFSET);
-    let zone = ZONE.read().unwrap_or_else(PoisonError::into_inner).clone().unwrap_or_else(TimeZone::system);
-    let local = jiff::Timestamp::from_second(seconds).map(|moment| moment.to_zoned_datetime(zone));
-    let text = local.and_then(|local| jiff::fmt::strtime::format(&plain, &local));
+    local_time_of(i64::from(time.seconds) + i64::from(Timestamp::UNIX_OFFSET), &plain)
+}
+
+fn zone() -> TimeZone {
+    ZONE.read().unwrap_or_else(PoisonError::into_inner).clone().unwrap_or_else(TimeZone::system)
+}
+
+/// Whole seconds since 1970 as local time, in the notation of `strftime`.
+pub fn local_time_of(seconds: i64, format: &[u8]) -> Str {
+    let local = jiff::Timestamp::from_second(seconds).map(|moment| moment.to_zoned_datetime(zone()));
+    let text = local.and_then(|local| jiff::fmt::strtime::format(format, &local));
     text.map_or_else(|_| "<invalid format>".into(), |text| text.as_str().into())
+}
+
+/// A date and a time of day, as a calendar and a clock show them.
+#[derive(Clone, Copy, Debug, Default)]
+#[expect(missing_docs, reason = "the names say it")]
+pub struct Civil {
+    pub year: i64,
+    pub month: i64,
+    pub day: i64,
+    pub hour: i64,
+    pub minute: i64,
+    pub second: i64,
+}
+
+impl Civil {
+    /// The start of the local day.
+    pub fn today() -> Self {
+        let date = zone().to_datetime(jiff::Timestamp::now());
+        Self { year: date.year().into(), month: date.month().into(), day: date.day().into(), ..Self::default() }
+    }
+
+    /// The seconds since 1970, if there is such a date. It is local, or else `offset` seconds ahead of UTC.
+    pub fn since_1970(self, offset: Option<i64>) -> Option<i64> {
+        let [month, day, hour, minute] = [self.month, self.day, self.hour, self.minute].map(i8::try_from);
+        let time = jiff::civil::DateTime::new(
+            self.year.try_into().ok()?,
+            month.ok()?,
+            day.ok()?,
+            hour.ok()?,
+            minute.ok()?,
+            0,
+            0,
+        );
+        let moment = offset.map_or_else(zone, |_| TimeZone::UTC).to_timestamp(time.ok()?).ok()?;
+        Some(moment.as_second() + self.second - offset.unwrap_or(0))
+    }
 }

@@ -60,6 +60,16 @@ fn integer(text: &[u8], is_decimal: bool) -> Parsed<'_, i128> {
 
 /// The real number that `text` starts with, and what follows it. `nan`, `inf` and `0x10` are numbers too.
 pub fn parse_double(text: &[u8]) -> Parsed<'_, f64> {
+    real(text, true)
+}
+
+/// As [`parse_double`], but a number that is too large is infinite and one that is too small is 0, as with C's `strtod`.
+pub fn parse_any_double(text: &[u8]) -> Parsed<'_, f64> {
+    real(text, false)
+}
+
+#[inline]
+fn real(text: &[u8], checks_range: bool) -> Parsed<'_, f64> {
     let (negative, text) = sign(text);
     let word = |word: &str| {
         let (start, rest) = text.split_at_checked(word.len())?;
@@ -68,7 +78,7 @@ pub fn parse_double(text: &[u8]) -> Parsed<'_, f64> {
     let (magnitude, rest) = if let Some(text) = after_hex_prefix(text) {
         hexadecimal(text)
     } else if text.first().is_some_and(|byte| !byte.is_ascii_alphabetic()) {
-        decimal(text)?
+        decimal(text, checks_range)?
     } else if let Some(rest) = word("infinity").or_else(|| word("inf")) {
         (f64::INFINITY, rest)
     } else {
@@ -97,12 +107,12 @@ fn ascii<T: std::str::FromStr>(text: &[u8]) -> Option<T> {
     str::from_utf8(text).ok()?.parse().ok()
 }
 
-fn decimal(text: &[u8]) -> Parsed<'_, f64> {
+fn decimal(text: &[u8], checks_range: bool) -> Parsed<'_, f64> {
     let (integer, fraction, rest) = mantissa(text, 10);
     let (_, rest) = exponent(rest, b'e');
     let number: f64 = ascii(&text[..text.len() - rest.len()]).ok_or(ConvertError::NotANumber)?;
     let is_zero = || integer.iter().chain(fraction).all(|&digit| digit == b'0');
-    if number.is_normal() || is_zero() { Ok((number, rest)) } else { Err(ConvertError::OutOfRange) }
+    if number.is_normal() || !checks_range || is_zero() { Ok((number, rest)) } else { Err(ConvertError::OutOfRange) }
 }
 
 fn hexadecimal(text: &[u8]) -> (f64, &[u8]) {

@@ -5,6 +5,7 @@ use std::io::Write;
 use std::sync::Arc;
 use std::sync::atomic::AtomicI32;
 
+use ioc_files::Diagnostic;
 use record_engine::Database;
 
 /// What a shell command does.
@@ -18,12 +19,21 @@ pub trait Host {
     /// The IOC as any thread can reach it later.
     fn process(&self) -> Arc<dyn Process>;
 
+    /// What `--limit` has set this limit to.
+    fn limit(&self, name: &str) -> Option<usize>;
+
+    /// Whether the IOC has a start-up script, and not just databases.
+    fn has_script(&self) -> bool;
+
     /// Names the module's `.dbd` files, without that ending and with a space between them. They need not exist.
     fn definition_files(&mut self, names: &'static str);
 
     /// Adds a shell command. `usage` is its name and its arguments, with brackets round those that may be left out.
     /// `oxioc check` runs it too: see [`Call::is_check`].
     fn command(&mut self, usage: &'static str, help: &'static str, action: Action);
+
+    /// Adds a command that has no effect. It warns of that, with `why`.
+    fn idle_command(&mut self, usage: &'static str, why: &'static str);
 
     /// Adds a whole number for `var` to show and set.
     fn variable(&mut self, name: &'static str, value: &'static AtomicI32);
@@ -36,6 +46,25 @@ pub trait Host {
 
     /// Has `hook` run before the process ends. It must take no more than a second or so.
     fn at_exit(&mut self, hook: Box<dyn FnOnce() + Send>);
+
+    /// Has `hook` run at each [`Moment`]. This is for a module that reads files of its own.
+    fn at_each(&mut self, hook: Hook);
+}
+
+/// What [`Host::at_each`] takes.
+pub type Hook = Box<dyn Fn(Moment) + Send + Sync>;
+
+/// The moments at which files are found, read and taken into use.
+#[derive(Clone, Copy)]
+pub enum Moment<'a> {
+    /// `iocInit` begins, or `oxioc check` has come to it. This gives the variables of the environment.
+    Init(&'a dyn Fn(&str) -> Option<String>),
+    /// A reload is about to read the files. Device support will then be asked to diagnose each record.
+    Rereading,
+    /// Nothing was at fault, and the records are about to change.
+    Accepted,
+    /// They have changed.
+    Reloaded,
 }
 
 /// Gives the present values of a metric, each with the value of its label.
@@ -51,12 +80,21 @@ pub trait Process: Send + Sync {
 
     /// Reads the access rules again, as `asInit` does, and tells `done` whether they were taken.
     fn reload_access_rules(&self, done: Box<dyn FnOnce(bool) + Send>);
+
+    /// Runs a line of the shell once that is free, and tells `done` whether it succeeded.
+    fn run(&self, line: Vec<u8>, done: Box<dyn FnOnce(bool) + Send>);
 }
 
 /// One call of a shell command. What is written to it is the command's output.
 pub trait Call: Write {
     /// An argument, or nothing if it was left out.
     fn text(&self, index: usize) -> String;
+
+    /// An argument as it was written, which need not be UTF-8.
+    fn bytes(&self, index: usize) -> Vec<u8>;
+
+    /// Whether a name fits an argument, in which `*` is any text and `?` any byte. Every name fits one that was left out.
+    fn matches(&self, index: usize, name: &[u8]) -> bool;
 
     /// An argument as a whole number, or 0 if it was left out.
     fn integer(&self, index: usize) -> anyhow::Result<i64>;
@@ -65,7 +103,12 @@ pub trait Call: Write {
     fn number(&self, index: usize) -> anyhow::Result<f64>;
 
     /// An error that points at an argument, or at the command if that was left out.
-    fn error(&self, index: usize, message: String) -> anyhow::Error;
+    fn error(&self, index: usize, message: String) -> anyhow::Error {
+        self.locate(index, Diagnostic::error(message))
+    }
+
+    /// As [`Call::error`], for one that has more to say.
+    fn locate(&self, index: usize, fault: Diagnostic) -> anyhow::Error;
 
     /// Reports a warning there.
     fn warn(&mut self, index: usize, message: String);

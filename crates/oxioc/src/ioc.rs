@@ -46,6 +46,7 @@ pub struct Ioc {
     pub(crate) watched: Option<Watched>,
     pub(crate) embedded: Vec<Arc<Source>>,
     pub(crate) hooks: Vec<(Moment, Hook)>,
+    pub(crate) module_hooks: Vec<ioc_module::Hook>,
     /// The commands that `afterIocRunning` has put off.
     pub(crate) postponed: Vec<ioc_files::Token>,
     /// The environment as `getenv` device support sees it, from other threads.
@@ -92,6 +93,7 @@ impl Ioc {
             watched: options.watch.then(Watched::default),
             embedded: Vec::new(),
             hooks: Vec::new(),
+            module_hooks: Vec::new(),
             postponed: Vec::new(),
             published,
             options,

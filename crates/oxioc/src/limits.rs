@@ -1,5 +1,6 @@
 //! `--limit NAME=VALUE`.
 
+use std::collections::HashMap;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
@@ -13,12 +14,14 @@ pub(crate) struct Limits {
     /// These two have no fixed default here.
     pub(crate) memory: Option<usize>,
     pub(crate) log_bytes: Option<usize>,
+    /// Those that a module asks for by name.
+    pub(crate) of_modules: HashMap<&'static str, usize>,
 }
 
 type Setter = fn(&mut Limits, usize);
 
 /// Each limit's name, the most that it can be, and where it goes. A depth can be only what the stack has room for.
-const LIMITS: [(&str, usize, Setter); 16] = [
+const LIMITS: [(&str, usize, Setter); 19] = [
     ("memory", 1 << 50, |limits, value| limits.memory = Some(value)),
     ("message_bytes", u32::MAX as usize, |limits, value| limits.server.message_bytes = value),
     ("circuits", u32::MAX as usize, |limits, value| limits.server.circuits = value),
@@ -35,6 +38,9 @@ const LIMITS: [(&str, usize, Setter); 16] = [
     ("json_depth", 500, |limits, value| limits.files.json_depth = value),
     ("errors", u32::MAX as usize, |limits, value| limits.files.errors = value),
     ("array_elements", u32::MAX as usize, |limits, value| limits.engine.array_elements = value as u32),
+    ("reply_bytes", u32::MAX as usize, |limits, value| _ = limits.of_modules.insert("reply_bytes", value)),
+    ("reply_seconds", u32::MAX as usize, |limits, value| _ = limits.of_modules.insert("reply_seconds", value)),
+    ("port_queue", u32::MAX as usize, |limits, value| _ = limits.of_modules.insert("port_queue", value)),
 ];
 
 /// One use of the flag.

@@ -1,30 +1,65 @@
 //! The modules that are built in, and the IOC as they see it.
 
 use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, LazyLock, OnceLock, mpsc};
 use std::thread;
 
 use anyhow::Result;
-use ioc_module::{Action, Figures, Host, Process};
+use ioc_files::Diagnostic;
+use ioc_module::{Action, Figures, Hook, Host, Moment, Process};
 use parking_lot::Mutex;
 use record_engine::{Database, Error};
 use tokio::runtime::Handle;
 
 use crate::exit::Exit;
+use crate::limits::Limits;
 use crate::monitoring::{Metric, Status};
 use crate::{Call, Command, Ioc};
 
 type Register = fn(&mut dyn Host) -> Result<(), Error>;
 
 const MODULES: [Register; 2] = [synapps_records::register, site_services::register];
+/// `--simulate` leaves these out, so that no port can be opened and their records are soft ones.
+const INSTRUMENTS: [Register; 3] = [stream_device::register, asyn_support::register, modbus_driver::register];
+
+/// Work for the shell, from another thread.
+type Errand = Box<dyn FnOnce(&mut Ioc) + Send>;
 
 /// The IOC once it has begun to serve, and the runtime that its commands need.
 static SERVING: OnceLock<(&Mutex<Ioc>, Handle)> = OnceLock::new();
 
 pub(crate) fn register(ioc: &mut Ioc) {
-    for register in MODULES {
+    let instruments = if ioc.options.simulate { &[][..] } else { &INSTRUMENTS };
+    for register in MODULES.iter().chain(instruments) {
         register(&mut Lent(ioc)).unwrap_or_else(|error| ioc.report(error.into()));
     }
+}
+
+impl Ioc {
+    pub(crate) fn tell_modules(&self, moment: Moment) {
+        self.module_hooks.iter().for_each(|hook| hook(moment));
+    }
+
+    /// A variable of the environment, unless it is empty.
+    pub(crate) fn text_variable(&self, name: &str) -> Option<String> {
+        self.variable(name).filter(|value| !value.is_empty()).map(|value| String::from_utf8_lossy(value).into())
+    }
+}
+
+/// One thread does them all, in turn. Each comes from a record that waits for it, so there can be only so many.
+fn post(errand: Errand) {
+    static ERRANDS: LazyLock<mpsc::Sender<Errand>> = LazyLock::new(|| {
+        let (sender, errands) = mpsc::channel::<Errand>();
+        let serve = move || {
+            let Some((ioc, runtime)) = SERVING.get() else { return };
+            let _context = runtime.enter();
+            errands.iter().for_each(|errand| errand(&mut ioc.lock()));
+        };
+        let thread = thread::Builder::new().name("errands".into()).stack_size(crate::program::STACK_SIZE).spawn(serve);
+        _ = thread.inspect_err(|error| tracing::error!("cannot start a thread for the shell: {error}"));
+        sender
+    });
+    _ = ERRANDS.send(errand);
 }
 
 pub(crate) fn connect(ioc: &'static Mutex<Ioc>, runtime: Handle) {
@@ -42,12 +77,24 @@ impl Host for Lent<'_> {
         Arc::new(Running { status: self.0.status.clone(), exit: self.0.exit.clone() })
     }
 
+    fn limit(&self, name: &str) -> Option<usize> {
+        Limits::default().with(&self.0.options.limits).of_modules.get(name).copied()
+    }
+
+    fn has_script(&self) -> bool {
+        self.0.options.script.is_some()
+    }
+
     fn definition_files(&mut self, names: &'static str) {
         ioc_files::db::add_built_in(names);
     }
 
     fn command(&mut self, usage: &'static str, help: &'static str, action: Action) {
         self.0.command(Command::new(usage, help, move |call| action(call)).checked());
+    }
+
+    fn idle_command(&mut self, usage: &'static str, why: &'static str) {
+        self.0.command(Command::without_effect(usage, why));
     }
 
     fn variable(&mut self, name: &'static str, value: &'static AtomicI32) {
@@ -66,6 +113,10 @@ impl Host for Lent<'_> {
     fn at_exit(&mut self, hook: Box<dyn FnOnce() + Send>) {
         self.0.exit.add_hook(hook);
     }
+
+    fn at_each(&mut self, hook: Hook) {
+        self.0.module_hooks.push(hook);
+    }
 }
 
 struct Running {
@@ -83,19 +134,25 @@ impl Process for Running {
     }
 
     fn reload_access_rules(&self, done: Box<dyn FnOnce(bool) + Send>) {
-        let Some((ioc, runtime)) = SERVING.get() else { return done(false) };
-        let reload = move || {
-            let (_context, ioc) = (runtime.enter(), &mut *ioc.lock());
-            done(ioc.reload_rules().map_err(|error| ioc.report(error)).is_ok());
-        };
-        let thread = thread::Builder::new().name("asInit".into()).spawn(reload);
-        _ = thread.inspect_err(|error| tracing::error!("cannot start a thread to read the access rules: {error}"));
+        post(Box::new(|ioc| done(ioc.reload_rules().map_err(|error| ioc.report(error)).is_ok())));
+    }
+
+    fn run(&self, line: Vec<u8>, done: Box<dyn FnOnce(bool) + Send>) {
+        post(Box::new(move |ioc| done(ioc.run_command(&line, b"", None).map_err(|error| ioc.report(error)).is_ok())));
     }
 }
 
 impl ioc_module::Call for Call<'_> {
     fn text(&self, index: usize) -> String {
         Call::text(self, index).into()
+    }
+
+    fn bytes(&self, index: usize) -> Vec<u8> {
+        Call::bytes(self, index).into()
+    }
+
+    fn matches(&self, index: usize, name: &[u8]) -> bool {
+        crate::shell::matches(Call::bytes(self, index), name)
     }
 
     fn integer(&self, index: usize) -> Result<i64> {
@@ -106,8 +163,9 @@ impl ioc_module::Call for Call<'_> {
         Call::number(self, index)
     }
 
-    fn error(&self, index: usize, message: String) -> anyhow::Error {
-        Call::error(self, index, message).into()
+    fn locate(&self, index: usize, mut fault: Diagnostic) -> anyhow::Error {
+        fault.severity = ioc_files::Severity::Error;
+        fault.at(self.location(index)).into()
     }
 
     fn warn(&mut self, index: usize, message: String) {
@@ -115,7 +173,7 @@ impl ioc_module::Call for Call<'_> {
     }
 
     fn variable(&self, name: &str) -> Option<String> {
-        self.ioc.variable(name).filter(|value| !value.is_empty()).map(|value| String::from_utf8_lossy(value).into())
+        self.ioc.text_variable(name)
     }
 
     fn is_check(&self) -> bool {

@@ -7,6 +7,7 @@ use std::time::Instant;
 use anyhow::{Result, bail, ensure};
 use autosave::Drafts;
 use ioc_files::Diagnostic;
+use ioc_module::Moment;
 use record_engine::{AccessRules, Changes, Database};
 
 use crate::check::Notes;
@@ -62,7 +63,9 @@ impl Ioc {
         let (started, accepted) = (Instant::now(), self.access.accepted.clone());
         let read = self.read_again().and_then(|read| Made::write(&read.drafts).map(|()| read));
         let changes = read.inspect_err(|_| self.access.accepted = accepted).map(|Read { fresh, rules, .. }| {
+            self.tell_modules(Moment::Accepted);
             let changes = self.saving.autosave.reload(fresh);
+            self.tell_modules(Moment::Reloaded);
             rules.into_iter().for_each(|rules| self.db.set_access_rules(rules));
             changes
         });
@@ -89,6 +92,7 @@ impl Ioc {
     fn read_again(&mut self) -> Result<Read> {
         self.server()?;
         ioc_files::renew_hints();
+        self.tell_modules(Moment::Rereading);
         let (fresh, errors, mut findings) = (self.db.blank(), self.console.errors, Findings::default());
         findings.notes = Some(Notes::default());
         let mut templates = Vec::new();

@@ -77,6 +77,7 @@ impl Ioc {
             ensure!(self.is_loading(), "a hook has initialised the IOC already");
         }
         self.list_substitutes();
+        self.tell_modules(ioc_module::Moment::Init(&|name| self.text_variable(name)));
         if self.options.checking() {
             self.stage = Stage::Checked;
             let port = ["EPICS_CAS_SERVER_PORT", "EPICS_CA_SERVER_PORT"].iter().find_map(|name| self.variable(name));

@@ -3,6 +3,7 @@
 mod c_code;
 mod catime;
 mod footprint;
+mod instruments;
 mod modules;
 mod sharing;
 mod throughput;
@@ -77,6 +78,7 @@ pub(crate) const LOADS: &[Load] = &[
     Load { name: "c", figures: &c_code::FIGURES, run: Run::Parts(c_code::one), on_base: true },
     Load { name: "modules", figures: &modules::TYPES, run: Run::Parts(modules::one), on_base: false },
     Load { name: "acalcout", figures: &modules::ARRAY_FIGURES, run: Run::Whole(modules::arrays), on_base: false },
+    Load { name: "instruments", figures: &instruments::FIGURES, run: Run::Whole(instruments::run), on_base: false },
     load("array", throughput::array, &["CPU µs per read of an 8 MB waveform"]),
     load("latency", sharing::latency, &["µs from a put to its update at another client, median"]),
     load(

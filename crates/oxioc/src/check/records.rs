@@ -30,8 +30,23 @@ pub(super) fn review(db: &Database, notes: &Notes, rules: Option<&acf::File>) ->
         faults.extend(["INAM", "SNAM"].iter().filter_map(|field| unknown_routine(record, written, field, &routines)));
         faults.extend(groups.as_ref().and_then(|groups| unknown_group(written, groups)));
         faults.extend(record.links().iter().filter_map(|link| links.review(link, written.get(link.field)?)));
+        faults.extend(device_faults(record, written));
     });
     faults
+}
+
+/// What device support has to say, unless the address is not even of its kind.
+fn device_faults(record: &Record, written: &Written) -> Vec<Diagnostic> {
+    let Some(dtyp) = written.get("DTYP") else { return Vec::new() };
+    let address = ["INP", "OUT"].into_iter().find_map(|field| Some((record.link(field)?, written.get(field)?)));
+    let at = &address.as_ref().map_or(dtyp, |(_, token)| token).location;
+    let place = |fault: Diagnostic| match (&fault.location, &fault.help) {
+        (None, _) => fault.at(at.clone()),
+        (Some(_), None) => fault.help(format!("record `{}` uses this, at {at}", record.name())),
+        (Some(_), Some(_)) => fault,
+    };
+    let is_sound = address.as_ref().is_none_or(|(link, _)| link.fault.is_none());
+    is_sound.then(|| record.diagnose()).into_iter().flatten().map(place).collect()
 }
 
 fn limits_without_severity(record: &Record, written: &Written) -> Option<Diagnostic> {

@@ -54,8 +54,9 @@ impl Ioc {
         }
         // This comes last, so that it wins: its values are at most a second old.
         self.options.state_dir.iter().try_for_each(|directory| autosave.keep_tagged(directory))?;
-        self.db.init();
         let finishing = autosave.clone();
+        // Device support may read files of its own.
+        self.watching(|ioc| ioc.db.init());
         self.at_exit(move || finishing.finish());
         self.watching(|ioc| ioc.saving.autosave.start())?;
         Ok(self.saving.status_prefix.iter().try_for_each(|prefix| self.saving.autosave.show_status(prefix))?)

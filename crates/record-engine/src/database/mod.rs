@@ -384,6 +384,11 @@ impl Database {
         Channel::open(self, name, false)
     }
 
+    /// As [`Database::channel`], but also to a record that a reload is still starting.
+    pub fn channel_for_device(&self, name: &[u8]) -> Result<Channel, Error> {
+        Channel::open(self, name, true)
+    }
+
     /// Has the processor start loading records that are about to be used, so that the waits overlap. It changes nothing.
     pub fn prefetch(&self, records: impl Iterator<Item = RecordId> + Clone) {
         self.runtime.sets.prefetch(records);

@@ -70,10 +70,20 @@ pub(super) fn init_records(db: &Database, records: &[RecordId]) -> Vec<RecordId>
         });
     }
     linked.into_iter().for_each(|id| links::connect(db, id));
+    let start = |rec: &Rec| {
+        rec.this.body.derive_settings(rec);
+        rec.this.body.init_record(rec);
+    };
+    let mut waits: Vec<_> = db.device_support().iter().filter_map(|(_, support)| support.first_values()).collect();
+    waits.dedup_by_key(|wait| *wait as usize);
+    // With nothing to wait for, one pass over the records is enough.
+    if !waits.is_empty() {
+        records.iter().for_each(|&id| _ = db.with(id, start));
+        waits.iter().for_each(|wait| wait());
+    }
     for &id in records {
         _ = db.with(id, |rec| {
-            rec.this.body.derive_settings(rec);
-            rec.this.body.init_record(rec);
+            waits.is_empty().then(|| start(rec));
             restore(Record(*rec), Pass::AfterInit);
             rec.rescan();
             initial.extend((pini(rec) != Pini::NO).then_some(id));

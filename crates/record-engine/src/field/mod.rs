@@ -225,7 +225,7 @@ pub struct FieldRef<'a> {
 
 impl FieldRef<'_> {
     /// Whether it is this member of the record's struct.
-    pub fn is(&self, other: &impl Field) -> bool {
+    pub fn is(&self, other: &(impl Field + ?Sized)) -> bool {
         address(self.cell) == address(other)
     }
 }

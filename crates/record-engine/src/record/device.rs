@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use db_value::{Str, Type, Value};
+use ioc_files::Diagnostic;
 
 use super::handle::{deferrable, guard};
 use super::{Addressing, Bus, DeviceSupport, Error, HardwareAddress, IoScan, Link, Processed, Rec, Record, Status};
@@ -164,6 +165,15 @@ pub(super) fn review(rec: &Rec, def: &FieldDef, link: &Link) -> Status {
     support.map_or(Ok(()), |support| support.review(&Record(*rec), &Request::of(rec, link)))
 }
 
+pub(super) fn diagnose(rec: &Rec) -> Vec<Diagnostic> {
+    let link = rec.this.kind().flagged(flag::DEVICE).and_then(|def| rec.this.link(def));
+    let support = named(rec).and_then(|(_, device)| device.support.as_ref());
+    support
+        .zip(link)
+        .map(|(support, link)| support.diagnose(&Record(*rec), &Request::of(rec, link)))
+        .unwrap_or_default()
+}
+
 fn call<T>(rec: &Rec, code: impl FnOnce(&dyn DeviceSupport, &Record) -> Result<T, Error>) -> Result<T, Error> {
     let support =
         in_use(rec).and_then(|device| device.support.as_deref()).ok_or_else(|| Error::other("no device support"))?;
@@ -247,6 +257,9 @@ pub(super) fn interrupt_source(rec: &Rec) -> Option<IoScan> {
     // The first keeps its SCAN for when it is given a better address. To the second, its links are the interrupts.
     if rec.core().is_broken.get() || rec.this.kind().flagged(flag::NAMED).is_some() {
         return Some(IoScan::default());
+    }
+    if let Some(source) = rec.this.body.interrupts(rec) {
+        return Some(source);
     }
     let source = call(rec, |support, record| Ok(support.get_ioint_info(record))).ok().flatten();
     if source.is_none() && in_use(rec).is_none_or(|device| device.addressing != Addressing::Simulated) {

@@ -1,6 +1,7 @@
 //! What device support and drivers provide.
 
 use db_value::Value;
+use ioc_files::Diagnostic;
 
 use super::{Bus, Error, IoScan, Record, Request};
 
@@ -30,6 +31,18 @@ pub trait DeviceSupport: Send + Sync {
     /// Says what is wrong with a record's address, for `oxioc check`. It must start nothing.
     fn review(&self, record: &Record, request: &Request) -> Result<(), Error> {
         Ok(())
+    }
+
+    /// As [`DeviceSupport::review`], for support that has more to say. What has no place of its own is shown at the address.
+    fn diagnose(&self, record: &Record, request: &Request) -> Vec<Diagnostic> {
+        Vec::new()
+    }
+
+    /// What waits for the first values that `init_record` has asked the hardware for.
+    ///
+    /// It runs with no record locked, once all have started and before saved settings have the last word.
+    fn first_values(&self) -> Option<fn()> {
+        None
     }
 
     /// The source that processes a record whose SCAN is I/O Intr.

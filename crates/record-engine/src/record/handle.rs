@@ -157,7 +157,7 @@ impl<'a> Record<'a> {
     pub fn defer(&self) -> Completion {
         self.stay_active();
         let (scanner, outcome) = (self.0.db().scanner.clone(), Some(Err(Error::other("the work was abandoned"))));
-        Completion { scanner, id: self.id(), queue: self.0.queue(), outcome }
+        Completion { scanner: Some(scanner), id: self.id(), queue: self.0.queue(), outcome }
     }
 
     /// Keeps the record active after this call returns, until [`Record::process`] is called. C code sets PACT for this.
@@ -169,6 +169,29 @@ impl<'a> Record<'a> {
     /// C returns 0 or 2 for this. It counts in `read`, and in the `init_record` of an output.
     pub fn convert(&self, converts: bool) {
         self.0.core().converts.set(Some(converts));
+    }
+
+    /// Works VAL out from RVAL now, for device support that has read an output back.
+    pub fn convert_now(&self) {
+        self.0.this.body.convert_raw(&self.0);
+    }
+
+    /// For device support that has set VAL, or else RVAL, outside processing. The record is defined and out of alarm, and its
+    /// subscribers are told. Nothing is processed.
+    pub fn show_reading(&self, is_raw: bool) {
+        is_raw.then(|| self.convert_now());
+        let (rec, Ok(value)) = (&self.0, self.value("VAL")) else { return };
+        // These would otherwise hold the next change against the old value.
+        ["OVAL", "PVAL", "MLST", "ALST", "LALM"].iter().for_each(|last| _ = self.set(last, value.clone()));
+        _ = self.field("VAL").map(|field| field.def.has(flag::SPECIAL).then(|| rec.this.body.special(rec, field)));
+        rec.set_defined(true);
+        let events = rec.reset_alarms() | Events::CHANGE;
+        ["VAL", "OVAL", "RVAL", "RBV"].iter().for_each(|field| _ = self.post(field, events));
+    }
+
+    /// What its device support finds wrong with it, for `oxioc check`.
+    pub fn diagnose(&self) -> Vec<ioc_files::Diagnostic> {
+        device::diagnose(&self.0)
     }
 
     /// Processes the record, or resumes it if it is active.
@@ -294,7 +317,8 @@ impl<'a> Record<'a> {
 /// Dropping it counts as a failure, so a record cannot be left active by accident.
 #[must_use]
 pub struct Completion {
-    scanner: Arc<dyn Scanner>,
+    /// There is none once the promise has been kept.
+    scanner: Option<Arc<dyn Scanner>>,
     id: RecordId,
     queue: Queue,
     outcome: Option<Result<Option<Value>, Error>>,
@@ -310,6 +334,14 @@ impl Completion {
     pub fn resume(mut self) {
         self.outcome = None;
     }
+
+    /// As [`Completion::resume`], at once, for a caller that has locked the record.
+    pub fn resume_now(mut self, record: &Record) {
+        self.outcome = None;
+        if record.id() == self.id && self.scanner.take().is_some() && record.0.is_active() {
+            _ = record.0.resume();
+        }
+    }
 }
 
 impl Drop for Completion {
@@ -322,7 +354,9 @@ impl Drop for Completion {
                 rec.core().extra.outcome.set(None);
             }
         };
-        self.scanner.soon(self.queue, move |db| _ = db.with(id, resume));
+        if let Some(scanner) = &self.scanner {
+            scanner.soon(self.queue, move |db| _ = db.with(id, resume));
+        }
     }
 }
 

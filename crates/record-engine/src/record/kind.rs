@@ -6,7 +6,7 @@ use db_value::{AlarmLimits, Properties, Range, Str, Type};
 use foldhash::HashMap;
 use parking_lot::Mutex;
 
-use super::{Core, Error, Link, Rec, RecordId, Status};
+use super::{Core, Error, IoScan, Link, Rec, RecordId, Status};
 use crate::field::{Class, Field, FieldDef, FieldRef, Fields, Private, Scalar, Text, YesNo, flag};
 
 /// Why processing stopped short of its monitors and forward link.
@@ -70,6 +70,14 @@ pub trait RecordSupport: Fields + Any + Send {
     fn wants_update(&self, _rec: &Rec, _link: &Link) -> bool {
         false
     }
+
+    /// The source of its interrupts, if it has no device support to ask.
+    fn interrupts(&self, _rec: &Rec) -> Option<IoScan> {
+        None
+    }
+
+    /// Works VAL out from RVAL.
+    fn convert_raw(&self, _rec: &Rec) {}
 
     /// The type that a new channel to a field has, and whether it can be written.
     fn channel(&self, field: FieldRef) -> (Class, bool) {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
-use std::sync::{Arc, OnceLock, Weak};
+use std::sync::{Arc, LazyLock, OnceLock, Weak};
 use std::time::Duration;
 
 use db_value::{Str, parse_double, whole};
@@ -92,6 +92,12 @@ pub(crate) struct Trigger {
 }
 
 impl IoScan {
+    /// A source that never fires, for records whose device support processes them itself.
+    pub fn silent() -> Self {
+        static SILENT: LazyLock<IoScan> = LazyLock::new(IoScan::default);
+        SILENT.clone()
+    }
+
     /// Has the records that wait for this source processed. It never blocks, and can be called from any thread.
     pub fn request(&self) {
         self.try_request();

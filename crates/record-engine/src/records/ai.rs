@@ -52,6 +52,10 @@ impl Ai {
 }
 
 impl RecordSupport for Ai {
+    fn convert_raw(&self, rec: &Rec) {
+        self.convert(rec);
+    }
+
     fn derive_settings(&self, _: &Rec) {
         self.conversion.used().into_iter().for_each(|conversion| conversion.init(true));
     }

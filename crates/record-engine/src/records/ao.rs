@@ -68,6 +68,10 @@ impl Ao {
 }
 
 impl RecordSupport for Ao {
+    fn convert_raw(&self, rec: &Rec) {
+        self.val.set(self.conversion.to_engineering(rec, self.rval.get()).unwrap_or(self.val.get()));
+    }
+
     fn derive_settings(&self, rec: &Rec) {
         self.conversion.used().into_iter().for_each(|conversion| conversion.init(!rec.is_raw()));
     }
@@ -79,7 +83,7 @@ impl RecordSupport for Ao {
         }
         let got = self.io.init(rec, &self.val, Some(&self.rval), None);
         if got == Got::Raw {
-            self.val.set(self.conversion.to_engineering(rec, self.rval.get()).unwrap_or(self.val.get()));
+            self.convert_raw(rec);
         }
         if got != Got::Nothing {
             rec.set_defined(!self.val.get().is_nan());

@@ -15,6 +15,10 @@ fields! {
 }
 
 impl RecordSupport for Bi {
+    fn convert_raw(&self, _: &Rec) {
+        self.val.set((self.raw.rval.get() != 0).into());
+    }
+
     fn init_record(&self, rec: &Rec) {
         self.io.init(rec, &self.val, Some(&self.raw.rval), Some(&self.sval));
         self.states.changes.init(self.val.get());
@@ -30,7 +34,7 @@ impl RecordSupport for Bi {
             rval.set(if mask == 0 { rval.get() } else { rval.get() & mask });
         }
         if got.as_ref().is_ok_and(|got| got.is_raw()) {
-            self.val.set((rval.get() != 0).into());
+            self.convert_raw(rec);
         }
         let status = got.map(|got| got.define(rec));
         if !rec.check_undefined() && self.val.get() <= 1 {
@@ -52,6 +56,10 @@ fields! {
 }
 
 impl RecordSupport for Bo {
+    fn convert_raw(&self, _: &Rec) {
+        self.switch.val.set((self.switch.raw.rval.get() != 0).into());
+    }
+
     fn init_record(&self, rec: &Rec) {
         let Switch { val, states, raw, readback, .. } = &self.switch;
         self.switch.init(rec);

@@ -49,6 +49,11 @@ impl MbbiDirect {
 }
 
 impl RecordSupport for MbbiDirect {
+    fn convert_raw(&self, rec: &Rec) {
+        self.val.set(self.word.bits() as i32);
+        post_bits(rec, &self.bits, spread(&self.bits, self.val.get()), Events::empty());
+    }
+
     fn derive_settings(&self, rec: &Rec) {
         self.word.init_mask(rec);
     }
@@ -123,6 +128,11 @@ impl MbboDirect {
 }
 
 impl RecordSupport for MbboDirect {
+    fn convert_raw(&self, rec: &Rec) {
+        self.val.set(self.word.bits() as i32);
+        post_bits(rec, &self.bits, spread(&self.bits, self.val.get()), Events::empty());
+    }
+
     fn derive_settings(&self, rec: &Rec) {
         self.word.init_mask(rec);
     }

@@ -17,6 +17,10 @@ fields! {
 }
 
 impl RecordSupport for Mbbi {
+    fn convert_raw(&self, _: &Rec) {
+        self.val.set(self.states.state_of(self.word.bits()));
+    }
+
     fn derive_settings(&self, rec: &Rec) {
         self.word.init_mask(rec);
     }
@@ -37,7 +41,7 @@ impl RecordSupport for Mbbi {
             self.word.raw.rval.set(signed.get() as u32 & mask);
         }
         if got.as_ref().is_ok_and(|got| got.is_raw()) {
-            self.val.set(self.states.state_of(self.word.bits()));
+            self.convert_raw(rec);
         }
         let status = got.map(|got| got.define(rec));
         if !rec.check_undefined() {
@@ -80,6 +84,10 @@ impl Mbbo {
 }
 
 impl RecordSupport for Mbbo {
+    fn convert_raw(&self, _: &Rec) {
+        self.val.set(self.states.state_of(self.word.bits()));
+    }
+
     fn prepare(&self) {
         self.states.check_defined();
     }
@@ -93,7 +101,7 @@ impl RecordSupport for Mbbo {
         let got = self.io.init(rec, &self.val, Some(&self.word.raw.rval), None);
         self.states.check_defined();
         if got == Got::Raw {
-            self.val.set(self.states.state_of(self.word.bits()));
+            self.convert_raw(rec);
         }
         self.convert(rec);
         self.states.changes.init(self.val.get());

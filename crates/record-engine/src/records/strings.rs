@@ -177,6 +177,8 @@ impl RecordSupport for Lso {
         let is_allowed = self.invalid.allows(rec, &string.val, || string.measure());
         let write = || self.io.write_by(rec, string.val.want(), false, |_| Some(string.val.get().into()));
         let status = if is_allowed { write()? } else { Ok(()) };
+        // Device support may have read an answer into it.
+        (rec.resuming.get() && string.len.get() > 0).then(|| string.measure());
         self.io.stamp_output(rec);
         self.text.monitor(rec);
         Ok(status)

@@ -1,0 +1,60 @@
+//! The one thread that serves all ports. It starts with the first of them.
+
+use std::future::poll_fn;
+use std::mem::take;
+use std::pin::Pin;
+use std::sync::mpsc;
+use std::task::{Poll, Waker};
+use std::thread;
+
+use parking_lot::Mutex;
+
+/// Each look-up of a host takes one of these, for as long as the name server does.
+const MOST_HELPERS: usize = 32;
+
+type Task = Pin<Box<dyn Future<Output = ()> + Send>>;
+
+/// Tasks pass through here, so that a scan of many records wakes the thread once.
+struct Inbox {
+    tasks: Vec<Task>,
+    waker: Option<Waker>,
+    is_served: bool,
+}
+
+static INBOX: Mutex<Inbox> = Mutex::new(Inbox { tasks: Vec::new(), waker: None, is_served: false });
+
+/// Runs a task on the ports' thread. Tasks begin in the order in which they were given.
+pub fn spawn(task: impl Future<Output = ()> + Send + 'static) {
+    let mut inbox = INBOX.lock();
+    inbox.tasks.push(Box::pin(task));
+    if !inbox.is_served {
+        let started = start().inspect_err(|error| tracing::error!("cannot start the thread for ports: {error}"));
+        inbox.is_served = started.is_ok();
+    }
+    let waker = inbox.waker.take();
+    drop(inbox);
+    waker.into_iter().for_each(wake_ups::wake);
+}
+
+/// Runs a task there, and waits for its result. This is for the shell and for start-up.
+pub fn block_on<T: Send + 'static>(task: impl Future<Output = T> + Send + 'static) -> Option<T> {
+    let (sender, receiver) = mpsc::sync_channel(1);
+    spawn(async move { _ = sender.send(task.await) });
+    let is_served = INBOX.lock().is_served;
+    is_served.then(|| wake_ups::blocking(|| receiver.recv().ok()))?
+}
+
+fn start() -> std::io::Result<()> {
+    let mut builder = tokio::runtime::Builder::new_current_thread();
+    builder.enable_all().thread_name("asyn").max_blocking_threads(MOST_HELPERS);
+    let serve = |context: &mut std::task::Context| {
+        let mut inbox = INBOX.lock();
+        inbox.waker = Some(context.waker().clone());
+        let tasks = take(&mut inbox.tasks);
+        drop(inbox);
+        tasks.into_iter().for_each(|task| _ = tokio::spawn(task));
+        Poll::<()>::Pending
+    };
+    let runtime = builder.build()?;
+    thread::Builder::new().name("asyn".into()).spawn(move || runtime.block_on(poll_fn(serve))).map(drop)
+}
