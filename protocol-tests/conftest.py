@@ -1,12 +1,13 @@
 """Fixtures that start servers, and end them however the test ends."""
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
 
 from harness import BASE, PATIENCE, PLANT, SERVER, Circuit, Ioc, search
+from harness.instrument import Instrument
 from harness.programs import Program
 
 # These need Java, so scripts/phoebus runs them.
@@ -24,6 +25,13 @@ def new_ioc() -> Iterator[Callable[..., Ioc]]:
             return ioc
 
         yield make
+
+
+@pytest.fixture
+def instrument() -> Iterator[Instrument]:
+    """A stand-in for an instrument, which is off."""
+    with closing(Instrument()) as stand_in:
+        yield stand_in
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from harness import PATIENCE, PLANT, ROOT, ROUTINES, SERVER, eventually, record
+from harness.instrument import start
 from harness.network import LOOPBACK
 
 pytestmark = pytest.mark.oxioc_only
@@ -86,8 +87,9 @@ def test_metrics_tell_of_the_last_save(watched):
     assert seen[f"last_save_timestamp_seconds {file}"] == pytest.approx(file.stat().st_mtime, abs=PATIENCE)
 
 
-def test_the_manual_lists_every_metric(watched):
-    ioc = watched(PLANT, "--state-dir", "state")
+def test_the_manual_lists_every_metric(new_ioc, instrument):
+    ioc = new_ioc(EPICS_IOC_LOG_INET=LOOPBACK, EPICS_IOC_LOG_PORT=instrument.port.number)
+    start(ioc, f"iocLogInit\ndrvAsynIPPortConfigure L0 {instrument.address}", PLANT, "", *HTTP, "--state-dir", "state")
     ioc.process.signal(signal.SIGHUP)
     ioc.process.wait_for("reloaded")
     listed = set(re.findall(r"`oxioc_(\w+)", (ROOT / "docs/monitoring.md").read_text()))

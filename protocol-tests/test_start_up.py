@@ -13,7 +13,7 @@ BAD = {
     "unknown field": ('record(ai, "a") {\n    field(HIHO, "1")\n}\n', 2, "HIHO"),
     "unknown type": ('\n\nrecord(analog, "a") {}\n', 3, "analog"),
     "unknown choice": ('record(ai, "a") {\n\n    field(SCAN, "often")\n}\n', 3, "often"),
-    "unknown device": ('record(ai, "a") {\n    field(DTYP, "asynInt32")\n}\n', 2, "asynInt32"),
+    "unknown device": ('record(ai, "a") {\n    field(DTYP, "OPCUA")\n}\n', 2, "OPCUA"),
     "not a number": ('record(longout, "a") {\n    field(DRVH, "plenty")\n}\n', 2, "plenty"),
     "bad expression": ('record(calc, "a") {\n    field(CALC, "A+*B")\n}\n', 2, "A+*B"),
     "undefined macro": ('record(ai, "a") {\n    field(EGU, "$(UNITS)")\n}\n', 2, "UNITS"),

@@ -8,7 +8,7 @@ use slab::Slab;
 
 use crate::Failure;
 
-/// What is kept for whoever has the next turn, as a socket would keep it.
+/// This much is kept for whoever has the next turn. More than that waits in the socket, and holds the device up.
 const MOST_UNCLAIMED: usize = 64 << 10;
 /// Memory is given back in steps no smaller than this.
 const LEAST_TRIMMED: usize = 1 << 10;
@@ -97,11 +97,8 @@ impl Input {
 
     fn trim(&mut self, most: usize) -> bool {
         let (end, mut have_kept_up) = (self.end(), true);
-        for (key, reader) in &mut self.readers {
-            let is_idle = key == TURN && !self.is_claimed;
-            if end - reader.at > if is_idle { most.min(MOST_UNCLAIMED) } else { most } as u64 {
-                (reader.at, reader.has_lost, have_kept_up) = (end, !is_idle, false);
-            }
+        for (_, reader) in self.readers.iter_mut().filter(|(_, reader)| end - reader.at > most as u64) {
+            (reader.at, reader.has_lost, have_kept_up) = (end, true, false);
         }
         let first = self.readers.iter().map(|(_, reader)| reader.at).min().unwrap_or(end);
         self.bytes.drain(..(first - self.start) as usize);
@@ -116,6 +113,11 @@ impl Input {
         if !self.is_claimed {
             self.flush(TURN);
         }
+    }
+
+    /// Whether input has piled up that nobody wants yet.
+    pub(crate) fn is_glutted(&self) -> bool {
+        !self.is_claimed && self.readers.len() == 1 && self.pending(TURN) > MOST_UNCLAIMED
     }
 
     pub(crate) fn join(&mut self) -> usize {

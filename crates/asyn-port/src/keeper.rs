@@ -7,7 +7,7 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use crate::line::Line;
-use crate::port::{Change, Phase, Port};
+use crate::port::{Change, Phase, Port, State, never};
 use crate::trace::Trace;
 use crate::{runtime, telnet};
 
@@ -94,6 +94,10 @@ impl Port {
         let mut filter = telnet::Filter::default();
         let reading = async {
             loop {
+                if self.state.lock().input.is_glutted() {
+                    let look = |state: &mut State, _| if state.input.is_glutted() { Err(never()) } else { Ok(()) };
+                    Box::pin(self.wait_for(look)).await;
+                }
                 let take = |bytes: &mut [u8]| {
                     let filtered =
                         line.is_telnet().then(|| bytes.iter().copied().filter(|&byte| filter.passes(byte)).collect());
@@ -117,6 +121,7 @@ impl Port {
 
     /// Gives the number of bytes, unless some reader cannot keep up.
     fn receive(&self, line: &Arc<Line>, bytes: &[u8]) -> Option<usize> {
+        self.prefetch();
         self.trace.bytes(Trace::DRIVER, "read", bytes);
         let mut state = self.state.lock();
         state.last_input = Instant::now();

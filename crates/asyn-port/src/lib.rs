@@ -35,6 +35,6 @@ pub use endpoint::Endpoint;
 pub use failure::Failure;
 pub use input::{End, Framing, Reply};
 pub use port::{Change, Counters, Limits, Port, Settings, Status, Watcher};
-pub use runtime::{block_on, spawn};
+pub use runtime::{batch_wake_ups, block_on, spawn};
 pub use trace::{Destination, Trace, TraceSettings};
 pub use turn::{Listener, Turn};

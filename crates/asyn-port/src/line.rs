@@ -1,5 +1,6 @@
 //! One connection. Once it is open, a socket and a serial line are both just a file descriptor.
 
+use std::cell::RefCell;
 use std::io::{self, ErrorKind};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::os::fd::OwnedFd;
@@ -22,6 +23,13 @@ use crate::{serial, telnet};
 const LEAST_DELIVERY_TIME: Duration = Duration::from_secs(3);
 /// A connection that is silent for this long is probed.
 const KEEP_ALIVE: Duration = Duration::from_secs(10);
+
+/// As much as a datagram can hold.
+const LONGEST_READ: usize = 1 << 16;
+/// More reads than it takes to empty a socket.
+const MOST_DISCARDED: usize = 256;
+
+thread_local!(static BUFFER: RefCell<Vec<u8>> = vec![0; LONGEST_READ].into());
 
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
@@ -97,7 +105,7 @@ impl Line {
             let sent = match self.send(rest) {
                 Err(error) if error.kind() == ErrorKind::WouldBlock => {
                     let sending = self.file.async_io(Interest::WRITABLE, |_| self.send(rest));
-                    tokio::time::timeout(patience, sending).await.map_err(|_| error)??
+                    Box::pin(tokio::time::timeout(patience, sending)).await.map_err(|_| error)??
                 }
                 sent => sent?,
             };
@@ -108,18 +116,14 @@ impl Line {
 
     /// Waits for input and lends it to `take`. It is an error that the other end has closed the connection.
     pub(crate) async fn read<R>(&self, take: impl FnOnce(&mut [u8]) -> R) -> io::Result<R> {
-        thread_local!(static BUFFER: std::cell::RefCell<Vec<u8>> = vec![0; 1 << 16].into());
         loop {
             let mut ready = self.file.readable().await?;
-            let mut buffer = BUFFER.take();
-            buffer.resize(1 << 16, 0);
-            let read = rustix::io::read(&self.file, &mut buffer[..]);
+            let read = BUFFER.with_borrow_mut(|buffer| rustix::io::read(&self.file, &mut buffer[..]));
             // A stream that gives less than was asked for has no more, so a second call can be saved.
             let is_stream = matches!(self.kind, Kind::Tcp { .. } | Kind::Unix);
-            if read == Err(rustix::io::Errno::AGAIN) || is_stream && read.is_ok_and(|length| length < buffer.len()) {
+            if read == Err(rustix::io::Errno::AGAIN) || is_stream && read.is_ok_and(|length| length < LONGEST_READ) {
                 ready.clear_ready_matching(Ready::READABLE);
             }
-            BUFFER.set(buffer);
             match read {
                 Ok(0) if !matches!(self.kind, Kind::Udp(_)) => {
                     return Err(io::Error::other("the other end closed the connection"));
@@ -129,6 +133,11 @@ impl Line {
                 Err(error) => return Err(error.into()),
             }
         }
+    }
+
+    pub(crate) fn discard_input(&self) {
+        let read = || BUFFER.with_borrow_mut(|buffer| rustix::io::read(&self.file, &mut buffer[..]));
+        (0..MOST_DISCARDED).all(|_| read().is_ok_and(|length| length > 0));
     }
 
     /// Sees to it that what has not been sent never is. Returns whether that takes closing the line.

@@ -1,12 +1,13 @@
 //! A port's settings and state.
 
+use std::pin::pin;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use parking_lot::Mutex;
 use tokio::sync::Notify;
-use tokio::time::Instant;
+use tokio::time::{Instant, timeout_at};
 
 use crate::endpoint::{Endpoint, Transport};
 use crate::input::Input;
@@ -14,6 +15,17 @@ use crate::line::Line;
 use crate::options::{self, HOST_INFO, Options};
 use crate::queue::Queue;
 use crate::trace::{Trace, TraceSettings};
+
+/// As good as for ever, and still a moment that a clock can hold.
+pub(crate) const LONGEST_WAIT: Duration = Duration::from_secs(1 << 28);
+
+pub(crate) fn after(start: Instant, time: Duration) -> Instant {
+    start + time.min(LONGEST_WAIT)
+}
+
+pub(crate) fn never() -> Instant {
+    Instant::now() + LONGEST_WAIT
+}
 
 /// What a device can cost.
 #[derive(Clone, Copy, Debug)]
@@ -262,6 +274,26 @@ impl Port {
         self.orders.notify_one();
         let watchers: Vec<_> = self.watchers.lock().iter().filter_map(Weak::upgrade).collect();
         watchers.into_iter().for_each(|watcher| watcher.changed(change));
+    }
+
+    /// Waits until `look` finds something, or until the moment that it names, after which it gets one more look.
+    pub(crate) async fn wait_for<T>(&self, mut look: impl FnMut(&mut State, bool) -> Result<T, Instant>) -> T {
+        let mut deadline = None;
+        loop {
+            let mut news = pin!(self.news.notified());
+            news.as_mut().enable();
+            let is_late = deadline.is_some_and(|deadline| Instant::now() >= deadline);
+            let found = look(&mut self.state.lock(), is_late);
+            match found {
+                Ok(found) => return found,
+                Err(until) => _ = timeout_at(*deadline.insert(until), news).await,
+            }
+        }
+    }
+
+    /// A port is seldom used often enough to stay in the processor's cache, so its parts are best fetched all at once.
+    pub(crate) fn prefetch(&self) {
+        db_value::prefetch(std::ptr::from_ref(self), size_of::<Self>());
     }
 
     pub(crate) fn count_timeout(&self) {

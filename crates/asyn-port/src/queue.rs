@@ -46,7 +46,7 @@ impl Queue {
             (place, called)
         };
         let mut waiting = Waiting(self, Some(place));
-        tokio::time::timeout(patience, called).await.is_ok() && waiting.1.take().is_some()
+        Box::pin(tokio::time::timeout(patience, called)).await.is_ok() && waiting.1.take().is_some()
     }
 
     pub(crate) fn release(&self) {

@@ -1,66 +1,54 @@
 //! Talking to a device, and listening to it.
 
 use std::io::ErrorKind;
-use std::pin::pin;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use tokio::time::{Instant, sleep, timeout_at};
+use tokio::time::{Instant, sleep};
 
 use crate::Failure;
-use crate::input::{End, Framing, Reply, TURN};
+use crate::input::{End, Framing, Input, Reply, TURN};
 use crate::line::Line;
 use crate::options::DISCONNECT_ON_READ_TIMEOUT;
-use crate::port::{Phase, Port, State};
+use crate::port::{LONGEST_WAIT, Phase, Port, State, after};
 use crate::trace::Trace;
 
 /// An attempt to connect is waited for until it is this old, so a host that does not answer holds up only the first.
 const CONNECT_PATIENCE: Duration = Duration::from_secs(1);
 /// After an attempt has failed, demand does not cause another for this long.
 const LEAST_PAUSE: Duration = Duration::from_millis(20);
-/// As good as for ever, and still a moment that a clock can hold.
-const LONGEST_WAIT: Duration = Duration::from_secs(1 << 28);
-
-fn after(start: Instant, time: Duration) -> Instant {
-    start + time.min(LONGEST_WAIT)
-}
 
 impl Port {
     /// Waits until the port is free of all who came earlier or have a higher priority.
     pub async fn turn(self: &Arc<Self>, priority: u16, patience: Duration) -> Result<Turn, Failure> {
+        self.prefetch();
         let asked = Instant::now();
         if !self.queue.take(priority, patience.min(LONGEST_WAIT), self.limits.queue).await {
             self.count_timeout();
             return Err(Failure::Busy);
         }
-        let turn = Turn { port: self.clone(), since: Instant::now(), line: None };
+        let has_backlog = self.change_input(|input| input.is_claimed = true);
+        let turn = Turn { port: self.clone(), since: Instant::now(), line: None, has_backlog };
         self.counters.exchanges.fetch_add(1, Relaxed);
         self.counters.waited.fetch_add((turn.since - asked).as_nanos() as u64, Relaxed);
         self.trace.note(Trace::FLOW, format_args!("begins an exchange"));
-        self.state.lock().input.is_claimed = true;
         Ok(turn)
     }
 
     /// Starts to hear all that comes from now on.
     pub fn listen(self: &Arc<Self>) -> Listener {
-        let mut state = self.state.lock();
-        Listener { port: self.clone(), reader: state.input.join(), arrivals: state.arrivals }
+        let (mut reader, arrivals) = (0, self.state.lock().arrivals);
+        self.change_input(|input| reader = input.join());
+        Listener { port: self.clone(), reader, arrivals }
     }
 
-    /// Waits until `look` finds something, or until the moment that it names, after which it gets one more look.
-    async fn wait_for<T>(&self, mut look: impl FnMut(&mut State, bool) -> Result<T, Instant>) -> T {
-        let mut deadline = None;
-        loop {
-            let mut news = pin!(self.news.notified());
-            news.as_mut().enable();
-            let is_late = deadline.is_some_and(|deadline| Instant::now() >= deadline);
-            let found = look(&mut self.state.lock(), is_late);
-            match found {
-                Ok(found) => return found,
-                Err(until) => _ = timeout_at(*deadline.insert(until), news).await,
-            }
-        }
+    /// Returns whether the port had stopped reading for want of a reader, and has it go on.
+    fn change_input(&self, change: impl FnOnce(&mut Input)) -> bool {
+        let input = &mut self.state.lock().input;
+        let was_glutted = input.is_glutted();
+        change(input);
+        was_glutted.then(|| self.news.notify_waiters()).is_some()
     }
 
     /// Connects, even if the port does not do so by itself.
@@ -122,17 +110,19 @@ impl Port {
                 Some(taken) => return Ok(taken),
                 None => {}
             }
+            // What came before anybody asked may have filled the socket, so silence counts only from the asking.
+            let heard = asked.max(*last_input);
             match input.pending(reader) {
                 0 if is_late => Ok(Err(Failure::NoReply)),
                 0 => is_cut(state).map_or(Err(after(asked, framing.first)), |failure| Ok(Err(failure))),
                 pending
                     if pending > self.limits.reply_bytes
-                        || *last_input > after(*began.get_or_insert(*last_input), self.limits.reply_time) =>
+                        || heard > after(*began.get_or_insert(heard), self.limits.reply_time) =>
                 {
                     input.flush(reader);
                     Ok(Err(Failure::Endless))
                 }
-                _ => Err(after(*last_input, framing.next)),
+                _ => Err(after(heard, framing.next)),
             }
         };
         self.wait_for(look).await
@@ -140,6 +130,10 @@ impl Port {
 }
 
 impl State {
+    fn usable_line(&self) -> Option<Arc<Line>> {
+        if let (Phase::Up(line), true) = (&self.phase, self.settings.is_enabled) { Some(line.clone()) } else { None }
+    }
+
     fn disconnection(&self) -> Failure {
         Failure::Disconnected(match (&self.fault, &self.phase) {
             (Some(fault), _) => fault.clone(),
@@ -156,12 +150,18 @@ pub struct Turn {
     since: Instant,
     /// The connection that it has used. The answer to a question can come only on the same.
     line: Option<Weak<Line>>,
+    /// More input waits in the socket than the port has taken in.
+    has_backlog: bool,
 }
 
 impl Turn {
     /// Throws away the input that has not been read.
     pub fn flush(&mut self) {
-        self.port.state.lock().input.flush(TURN);
+        let mut state = self.port.state.lock();
+        if let (Phase::Up(line), true) = (&state.phase, std::mem::take(&mut self.has_backlog)) {
+            line.discard_input();
+        }
+        state.input.flush(TURN);
     }
 
     /// Connects if need be and allowed. [`Turn::write`] and [`Turn::read`] do that too.
@@ -176,7 +176,11 @@ impl Turn {
     }
 
     async fn line(&mut self) -> Result<Arc<Line>, Failure> {
-        self.port.line(None).await.inspect(|line| self.line = Some(Arc::downgrade(line)))
+        let ready = self.port.state.lock().usable_line();
+        // Waiting is rare, and would make the future of every exchange larger.
+        let line = if let Some(line) = ready { line } else { Box::pin(self.port.line(None)).await? };
+        self.line = Some(Arc::downgrade(&line));
+        Ok(line)
     }
 
     /// Sends a message and its terminator, or with `None` the port's end of string. It is sent now or never.
@@ -197,7 +201,7 @@ impl Turn {
             port.trace.bytes(Trace::DRIVER, "write", part);
             match line.write(part, patience.min(LONGEST_WAIT)).await {
                 Ok(()) if delay.is_zero() => {}
-                Ok(()) => sleep(delay).await,
+                Ok(()) => Box::pin(sleep(delay)).await,
                 Err(error) if error.kind() == ErrorKind::WouldBlock => {
                     port.count_timeout();
                     line.discard_output().then(|| port.lose(&line, "the device takes no output"));

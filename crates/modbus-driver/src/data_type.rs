@@ -117,11 +117,8 @@ impl DataType {
     /// A number that does not fit loses its high bits, and a real number its fraction.
     pub(crate) fn encode(self, value: &Value) -> Vec<u16> {
         let real = value.to::<f64>().unwrap_or_default();
-        let whole = if real >= i64::MAX as f64 && value.to::<i64>() != Ok(i64::MAX) {
-            real as u64 as i64
-        } else {
-            value.to().unwrap_or_default()
-        };
+        let is_high = matches!(value, Value::Double(_)) && real >= i64::MAX as f64;
+        let whole = if is_high { real as u64 as i64 } else { value.to().unwrap_or_default() };
         let digits = |number: i64| {
             [number / 1000, number / 100 % 10, number / 10 % 10, number % 10]
                 .iter()
@@ -191,6 +188,6 @@ fn text_is_cut_to_its_size_and_ends_with_a_nul_if_its_type_says_so() {
     let text = |name| if let Some(DataType::Text(text)) = DataType::named(name) { text } else { panic!("{name}") };
     assert_eq!(text("STRING_HIGH_LOW").encode(b"abc", 9), [0x6162, 0x6300]);
     assert_eq!(text("ZSTRING_LOW_HIGH").encode(b"abcdef", 4), [0x6261, 0x0063]);
-    assert_eq!(text("ZSTRING_LOW").encode(b"a", 0), []);
+    assert_eq!(text("ZSTRING_LOW").encode(b"a", 0).len(), 0);
     assert_eq!(text("STRING_HIGH").decode(&[0x6100, 0x62FF, 0x6300], 3), b"ab\0");
 }

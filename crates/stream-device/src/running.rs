@@ -149,6 +149,7 @@ impl Running {
                 Ok(event) => {
                     // The port need not wait for the record.
                     self.wire.turn.take_if(|_| self.exchange.is_ending());
+                    asyn_port::batch_wake_ups();
                     self.hand_back(event);
                 }
                 Err(Interruption::Restart) => self.begin_again(),
@@ -160,7 +161,7 @@ impl Running {
     async fn carry_out(&mut self, step: Step) -> Result<Event, Interruption> {
         Ok(match step {
             Step::Talk { out, listens } => self.wire.talk(&self.exchange, out, listens).await?,
-            Step::Connect(patience) => self.wire.connect(patience).await,
+            Step::Connect(patience) => Box::pin(self.wire.connect(patience)).await,
             Step::Disconnect => self.wire.disconnect(&self.exchange).await,
             Step::Wait(time) => {
                 tokio::time::sleep(time).await;

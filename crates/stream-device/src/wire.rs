@@ -116,7 +116,7 @@ impl Wire {
             _ if !listens => return Ok(Event::Ready),
             Some(ear) => {
                 self.turn = None;
-                ear.hear(settings, exchange.prefix()).await?
+                Box::pin(ear.hear(settings, exchange.prefix())).await?
             }
             None => async { self.turn(exchange).await?.read(framing(settings, settings.reply_timeout)).await }.await,
         };

@@ -221,6 +221,7 @@ impl Binding {
             asyn_port::spawn(async move {
                 let outcome = task.await;
                 self.state.lock().outcome = Some(outcome);
+                asyn_port::batch_wake_ups();
                 completion.resume();
             });
         };

@@ -20,15 +20,11 @@ const PERIOD: Duration = Duration::from_millis(100);
 const READING: f64 = 12.5;
 const PROTOCOL: &str = r#"Terminator = CR LF; get { out "TEMP?"; in "%f"; }"#;
 
-pub(super) const FIGURES: [&str; 8] = [
-    "CPU µs per exchange, 200 instruments",
+pub(super) const FIGURES: [&str; 4] = [
+    "CPU µs per exchange",
     "CPU µs per exchange in a bare socket loop, in the benchmark itself",
-    "MB resident, 200 instruments",
-    "threads, 200 instruments",
-    "CPU µs per exchange, 2,000 instruments",
-    "CPU µs per exchange in that loop, 2,000 instruments",
-    "MB resident, 2,000 instruments",
-    "threads, 2,000 instruments",
+    "MB resident",
+    "threads",
 ];
 
 /// What the instruments have done, and whether they are to go on.
@@ -38,16 +34,16 @@ struct Rack {
     is_off: AtomicBool,
 }
 
-pub(super) fn run(on: &Contender) -> Figures {
+pub(super) fn run(on: &Contender, count: usize) -> Figures {
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0).into())?;
     socket2::SockRef::from(&listener).listen(4096)?;
     let (address, rack) = (listener.local_addr()?, Rack::default());
     scope(|threads| {
         let instruments = threads.spawn(|| rack.answer(listener));
-        let sizes = [200, 2000].map(|count| measure(on, on.size(count), address, &rack));
+        let figures = measure(on, on.size(count), address, &rack);
         rack.is_off.store(true, Relaxed);
         instruments.join().expect("the instruments do not panic")?;
-        Ok(sizes.into_iter().collect::<Result<Vec<_>>>()?.concat())
+        Ok(figures?.into())
     })
 }
 

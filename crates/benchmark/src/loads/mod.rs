@@ -49,7 +49,7 @@ const fn load(name: &'static str, run: fn(&Contender) -> Figures, figures: &'sta
     Load { name, figures, run: Run::Whole(run), on_base: true }
 }
 
-/// Compares oxioc with itself at two sizes.
+/// Compares oxioc with itself at two sizes, or with something other than Base.
 const fn growth(name: &'static str, run: fn(&Contender) -> Figures, figures: &'static [&'static str]) -> Load {
     Load { name, figures, run: Run::Whole(run), on_base: false }
 }
@@ -78,7 +78,8 @@ pub(crate) const LOADS: &[Load] = &[
     Load { name: "c", figures: &c_code::FIGURES, run: Run::Parts(c_code::one), on_base: true },
     Load { name: "modules", figures: &modules::TYPES, run: Run::Parts(modules::one), on_base: false },
     Load { name: "acalcout", figures: &modules::ARRAY_FIGURES, run: Run::Whole(modules::arrays), on_base: false },
-    Load { name: "instruments", figures: &instruments::FIGURES, run: Run::Whole(instruments::run), on_base: false },
+    growth("instruments-200", |on| instruments::run(on, 200), &instruments::FIGURES),
+    growth("instruments-2000", |on| instruments::run(on, 2000), &instruments::FIGURES),
     load("array", throughput::array, &["CPU µs per read of an 8 MB waveform"]),
     load("latency", sharing::latency, &["µs from a put to its update at another client, median"]),
     load(

@@ -76,9 +76,9 @@ fn names_and_descriptions_stay_text() {
 
 #[test]
 fn nothing_runs_and_nothing_is_written_after_a_mistake() {
-    let script = "system 'echo > ran'\ndbLoadRecords a.db\nasynReport\niocInit";
+    let script = "system 'echo > ran'\ndbLoadRecords a.db\nmotorReport\niocInit";
     let folder = Folder::new().with("a.db", "record(ai, r)").with("st.cmd", script);
-    folder.run("display st.cmd -o a.bob", "").says(1, &["asynReport", "no display was written"]);
+    folder.run("display st.cmd -o a.bob", "").says(1, &["motorReport", "no display was written"]);
     folder.run("display -d a.db -o a.bob --records q*", "").says(1, &["no record fits `q*`"]);
     folder.run("display -d a.db -o a.db", "").says(2, &["ends in .bob"]);
     folder.run("display -d a.db -o none/a.bob", "").says(1, &["cannot write"]);

@@ -97,6 +97,7 @@ fn every_command_is_in_the_manual() {
         concat!(
             include_str!("../../../../docs/shell.md"),
             include_str!("../../../../docs/autosave.md"),
+            include_str!("../../../../docs/instruments.md"),
             include_str!("../../../../docs/modules.md")
         ),
     );
