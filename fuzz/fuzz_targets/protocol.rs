@@ -3,4 +3,6 @@
 #[path = "../../crates/stream-protocol/tests/language/hostile.rs"]
 mod hostile;
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| _ = hostile::exercise(input));
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    hostile::exercise(input);
+});
