@@ -6,12 +6,11 @@
 mod dbr;
 mod decode;
 mod encode;
-mod environment;
 mod message;
 
 pub use dbr::{Dbr, Family, Metadata, Reading};
 pub use decode::ShortPayload;
 pub use encode::{Describe, NumberWriter, ReplyTo, Tail};
-pub use environment::{Environment, broadcast_addresses};
 pub use errlog::Throttle;
+pub use host_names::{Environment, broadcast_addresses};
 pub use message::{Command, FrameError, Framer, Header, MAX_DATAGRAM, MINOR_VERSION, Message, Status};

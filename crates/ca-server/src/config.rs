@@ -4,6 +4,7 @@ use std::net::{Ipv4Addr, SocketAddrV4};
 use std::time::Duration;
 
 use ca_codec::{Environment, broadcast_addresses};
+use server_core::{Limits, Network};
 
 /// Where a server listens and announces itself.
 #[derive(Clone, Debug)]
@@ -66,37 +67,23 @@ impl Config {
         let loopback = Self::from_variables(|name| (name == "EPICS_CAS_INTF_ADDR_LIST").then(|| "127.0.0.1".into()));
         Self { port: 0, beacon_addresses: Vec::new(), ..loopback }
     }
-}
 
-/// Bounds on what clients can make a server hold.
-#[derive(Clone, Copy, Debug)]
-pub struct Limits {
-    /// The payload of one request or reply, and that of all of a circuit's waiting puts.
-    pub message_bytes: usize,
-    /// Circuits at one time.
-    pub circuits: usize,
-    /// Channels on one circuit.
-    pub channels: usize,
-    /// Subscriptions on one circuit.
-    pub subscriptions: usize,
-    /// Puts that one circuit has waiting for their completion.
-    pub waiting_puts: usize,
-    /// The updates that are queued for one circuit. Beyond this, each subscription keeps only its newest.
-    pub queued_bytes: usize,
-    /// How long a new connection may go without stating its protocol version.
-    pub greeting: Duration,
-}
-
-impl Default for Limits {
-    fn default() -> Self {
-        Self {
-            message_bytes: 256 << 20,
-            circuits: 50_000,
-            channels: 4_000_000,
-            subscriptions: 4_000_000,
-            waiting_puts: 100_000,
-            queued_bytes: 1 << 20,
-            greeting: Duration::from_secs(60),
+    pub(crate) fn network(&self) -> Network {
+        let Self { port, interfaces, groups, ignored, beacon_addresses, beacon_period, multicast_ttl, limits } =
+            self.clone();
+        let ignored = ignored.into_iter().map(|host| SocketAddrV4::new(host, 0)).collect();
+        Network {
+            port,
+            search_port: port,
+            interfaces,
+            groups,
+            relay: None,
+            ignored,
+            beacon_addresses,
+            beacon_period,
+            multicast_ttl,
+            multicast_interface: None,
+            limits,
         }
     }
 }

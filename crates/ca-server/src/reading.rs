@@ -4,8 +4,9 @@ use std::sync::LazyLock;
 
 use ca_codec::{Dbr, Describe, Family, Header, Metadata, Reading, Status, Tail};
 use db_value::{DEFAULT_PRECISION, Properties, Sample, Str, Type, Value};
-use ioc_memory::{Account, Share};
+use ioc_memory::Account;
 use record_engine::View;
+use server_core::{Output, Pin, SMALL_ARRAY};
 
 /// The answer to a read or a subscription, as of one moment. It borrows from its record.
 pub(crate) struct Answer<'a> {
@@ -33,19 +34,12 @@ impl Kept {
     }
 }
 
-/// How the memory budget comes to know of an array that waits to be sent.
-pub(crate) enum Pin {
-    /// Its bytes count among the circuit's own, which is quick.
-    Own(usize),
-    /// It counts once, however many circuits wait for it.
-    Shared { _share: Share },
-}
+/// The rest of a message that holds a large array.
+pub struct Elements(Tail);
 
-impl Pin {
-    const LARGEST_OWN: usize = 32 << 10;
-
-    pub(crate) fn own_bytes(&self) -> usize {
-        if let Pin::Own(bytes) = *self { bytes } else { 0 }
+impl server_core::Tail for Elements {
+    fn write(&mut self, budget: usize, out: &mut Vec<u8>) -> bool {
+        self.0.write(budget, out)
     }
 }
 
@@ -92,13 +86,22 @@ impl<'a> Answer<'a> {
         self.sample.value.to_str(self.precision()).ok().filter(|_| self.sample.value.as_array().is_none())
     }
 
-    /// Pays for the array that this keeps alive, if it has one. The circuit has `room` for so many bytes of its own.
-    pub(crate) fn pin(&self, account: &Account, room: usize) -> Pin {
-        let Value::Array(array) = &self.sample.value else { return Pin::Own(0) };
-        match array.kind().footprint(array.len()) {
-            bytes if bytes <= room.min(Pin::LARGEST_OWN) => Pin::Own(bytes),
-            bytes => Pin::Shared { _share: account.share(array.elements(), bytes) },
+    /// Appends the whole message, and calls `pin` if its array has to be kept.
+    #[inline(always)]
+    pub(crate) fn write(&self, header: &Header, output: &mut Output<Elements>, pin: impl FnOnce() -> Pin) {
+        let bytes = output.bytes();
+        let Some(mut tail) = self.encode(header, bytes) else { return };
+        let (at, size) = (bytes.len(), self.dbr.size(header.count));
+        if size <= SMALL_ARRAY {
+            tail.write(usize::MAX, bytes);
+        } else {
+            output.insert(at, Elements(tail), size, pin());
         }
+    }
+
+    /// Pays for the array that this keeps alive, if it has one.
+    pub(crate) fn pin(&self, account: &Account) -> Pin {
+        Pin::new(&self.sample.value, account, usize::MAX)
     }
 
     /// The header that this answers a request with.

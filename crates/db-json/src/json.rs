@@ -22,24 +22,7 @@ pub enum Json {
 impl Json {
     /// Reads one value, within the limit on depth.
     pub fn parse(text: &[u8]) -> Result<Self, Error> {
-        // The parser recurses, so the depth is checked first.
-        let (mut depth, mut quote, mut is_escaped) = (0_usize, None, false);
-        for &byte in text {
-            match (byte, quote) {
-                _ if std::mem::take(&mut is_escaped) => {}
-                (b'\\', Some(_)) => is_escaped = true,
-                (b'"' | b'\'', None) => quote = Some(byte),
-                (_, Some(open)) => quote = (byte != open).then_some(open),
-                (b'/', None) => return Err(Error::other("a comment cannot stand here")),
-                (b'[' | b'{', None) => depth += 1,
-                (b']' | b'}', None) => depth = depth.saturating_sub(1),
-                _ => {}
-            }
-            if depth > ioc_files::Limits::current().json_depth {
-                return Err(Error::other("the JSON is nested too deeply"));
-            }
-        }
-        json5::from_str(&text.iter().copied().map(char::from).collect::<String>()).map_err(Error::other)
+        json5::from_str(&prepared(text)?).map_err(Error::other)
     }
 
     /// This as a number.
@@ -63,4 +46,26 @@ impl Json {
         let Self::Map(map) = self else { return Err(Error::other("expected an object")) };
         Ok(map.iter().map(|(key, value)| (key.as_str(), value)))
     }
+}
+
+/// Text as the parser takes it: a character for each byte.
+pub(crate) fn prepared(text: &[u8]) -> Result<String, Error> {
+    // The parser recurses, so the depth is checked first.
+    let (mut depth, mut quote, mut is_escaped) = (0_usize, None, false);
+    for &byte in text {
+        match (byte, quote) {
+            _ if std::mem::take(&mut is_escaped) => {}
+            (b'\\', Some(_)) => is_escaped = true,
+            (b'"' | b'\'', None) => quote = Some(byte),
+            (_, Some(open)) => quote = (byte != open).then_some(open),
+            (b'/', None) => return Err(Error::other("a comment cannot stand here")),
+            (b'[' | b'{', None) => depth += 1,
+            (b']' | b'}', None) => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        if depth > ioc_files::Limits::current().json_depth {
+            return Err(Error::other("the JSON is nested too deeply"));
+        }
+    }
+    Ok(text.iter().copied().map(char::from).collect())
 }

@@ -6,8 +6,10 @@ mod constant;
 mod error;
 mod filter;
 mod json;
+mod pairs;
 
 pub use constant::Constant;
 pub use error::Error;
 pub use filter::{Filters, Source};
 pub use json::Json;
+pub use pairs::Pairs;

@@ -3,11 +3,14 @@
 //! Every name that was ever looked up is remembered, so that one thread can call [`look_up_again`] from time to time.
 //! A look-up can block for as long as a name server takes.
 
+mod environment;
+
 use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use dns_lookup::{LookupErrorKind, getaddrinfo};
+pub use environment::{Environment, broadcast_addresses, interface_address};
 use parking_lot::Mutex;
 
 /// Each name's addresses as they were last found.

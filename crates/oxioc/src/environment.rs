@@ -39,8 +39,10 @@ const CA_VARIABLES: [&str; 18] = [
     "EPICS_CAS_SERVER_PORT",
 ];
 
-/// Other variables that `iocInit` reads.
-const READ_BY_COMMANDS: [&str; 5] = [
+/// Other variables that are read, by commands or by clients that a script starts.
+const READ_BY_COMMANDS: [&str; 7] = [
+    "EPICS_PVA_INTF_ADDR_LIST",
+    "EPICS_PVA_NAME_SERVERS",
     "EPICS_DB_INCLUDE_PATH",
     "EPICS_IOC_LOG_INET",
     "EPICS_IOC_LOG_PORT",
@@ -50,9 +52,14 @@ const READ_BY_COMMANDS: [&str; 5] = [
 
 const DECIMAL_ONLY: &str = "EPICS_DB_CONVERT_DECIMAL_ONLY";
 const IGNORE_SERVERS: &str = "EPICS_IOC_IGNORE_SERVERS";
+const ENABLE_QSRV: &str = "PVXS_QSRV_ENABLE";
 
 /// The variables of Base that have no effect here, and why.
-const WITHOUT_EFFECT: [(&[&str], &str); 7] = [
+const WITHOUT_EFFECT: [(&[&str], &str); 8] = [
+    (
+        &["EPICS_PVAS_PROVIDER_NAMES", "EPICS_PVAS_BEACON_PERIOD", "EPICS_PVA_BEACON_PERIOD"],
+        "the PVAccess server follows pvxs, which has no such setting",
+    ),
     (
         &["EPICS_IOC_LOG_FILE_NAME", "EPICS_IOC_LOG_FILE_LIMIT", "EPICS_IOC_LOG_FILE_COMMAND"],
         "it is for the log server, not for an IOC",
@@ -92,9 +99,15 @@ pub(crate) fn is_decimal_only(macros: &Macros) -> bool {
     macros.variable(DECIMAL_ONLY.as_bytes()).is_some_and(|value| value.eq_ignore_ascii_case(b"YES"))
 }
 
-/// Whether the IOC is to have no Channel Access server, whose name in Base is `rsrv`.
-pub(crate) fn ignores_server(macros: &Macros) -> bool {
-    lookup(macros)(IGNORE_SERVERS).is_some_and(|names| names.split_whitespace().any(|name| name == "rsrv"))
+/// Whether the IOC is to go without the server that has this name in Base.
+pub(crate) fn ignores_server(macros: &Macros, server: &str) -> bool {
+    lookup(macros)(IGNORE_SERVERS).is_some_and(|names| names.split_whitespace().any(|name| name == server))
+}
+
+/// Whether nothing overrules `--pva`.
+pub(crate) fn serves_pva(macros: &Macros) -> bool {
+    let is_refused = macros.variable(ENABLE_QSRV.as_bytes()).is_some_and(|value| value.eq_ignore_ascii_case(b"NO"));
+    !is_refused && !ignores_server(macros, "qsrv2")
 }
 
 /// A warning if a variable looks like a setting, but will change nothing.
@@ -106,7 +119,8 @@ pub(crate) fn unheeded(name: &[u8], value: &[u8]) -> Option<Diagnostic> {
     if name == DECIMAL_ONLY && !value.eq_ignore_ascii_case(b"YES") && !value.eq_ignore_ascii_case(b"NO") {
         return Some(Diagnostic::warning(format!("`{name}` is neither YES nor NO, and has no effect")));
     }
-    let is_ours = ["_CA", "EPICS_DB_", "EPICS_IOC_"].iter().any(|part| name.to_ascii_uppercase().contains(part));
+    let is_ours =
+        ["_CA", "_PVA", "EPICS_DB_", "EPICS_IOC_"].iter().any(|part| name.to_ascii_uppercase().contains(part));
     let known = || read_by_init().chain(READ_BY_COMMANDS).filter(|_| is_ours);
     nearest(name, known()).filter(|known| *known != name)?;
     Some(Diagnostic::warning(format!("nothing reads the variable `{name}`")).suggest(name, known()))
@@ -119,5 +133,5 @@ pub(crate) fn too_late(name: &[u8]) -> Option<Diagnostic> {
 }
 
 fn read_by_init() -> impl Iterator<Item = &'static str> {
-    CA_VARIABLES.into_iter().chain([DECIMAL_ONLY, IGNORE_SERVERS])
+    CA_VARIABLES.into_iter().chain(pva_server::Config::VARIABLES).chain([DECIMAL_ONLY, IGNORE_SERVERS, ENABLE_QSRV])
 }

@@ -13,6 +13,7 @@ use crate::check::Notes;
 use crate::commands::{self, Variables};
 use crate::console::Console;
 use crate::exit::Exit;
+use crate::groups::GroupFile;
 use crate::limits::Limits;
 use crate::load::Load;
 use crate::monitoring::Status;
@@ -35,6 +36,7 @@ pub struct Ioc {
     pub(crate) variables: Variables,
     /// Every load so far, in order.
     pub(crate) loads: Vec<Load>,
+    pub(crate) group_files: Vec<GroupFile>,
     pub(crate) access: Access,
     pub(crate) saving: Saving,
     pub(crate) c_code: CCode,
@@ -87,6 +89,7 @@ impl Ioc {
             console: Console::new(&options),
             variables: Variables::new(),
             loads: Vec::new(),
+            group_files: Vec::new(),
             access: Access::default(),
             notes: options.checking().then(Notes::default),
             exit,

@@ -14,6 +14,7 @@ use tokio::runtime::Handle;
 use crate::exit::Exit;
 use crate::limits::Limits;
 use crate::monitoring::{Metric, Status};
+use crate::servers::Servers;
 use crate::{Call, Command, Ioc};
 
 type Register = fn(&mut dyn Host) -> Result<(), Error>;
@@ -126,7 +127,7 @@ struct Running {
 
 impl Process for Running {
     fn clients_and_channels(&self) -> (usize, usize) {
-        self.status.server().map(|server| server.statistics()).map_or((0, 0), |now| (now.circuits, now.channels))
+        self.status.servers.get().and_then(Servers::statistics).map_or((0, 0), |now| (now.circuits, now.channels))
     }
 
     fn exit(&self, status: i32) {

@@ -103,6 +103,9 @@ pub(crate) struct Options {
     /// Run records whose device support is missing as soft records, and skip unknown record types and commands
     #[arg(long)]
     pub(crate) simulate: bool,
+    /// Serve PVAccess too, as under the name softIocPVA
+    #[arg(long)]
+    pub(crate) pva: bool,
     /// Keep the fields that autosaveFields info tags name in this directory, across restarts
     #[arg(long, value_name = "DIR", value_parser = |text: &str| std::path::absolute(text).map(|_| anchored(text.as_ref())))]
     pub(crate) state_dir: Option<std::path::PathBuf>,
@@ -171,7 +174,9 @@ impl Options {
         if after_a_load.any(|(flag, _)| *flag == Flag::Definitions) {
             CommandLine::command().error(ErrorKind::ArgumentConflict, "-D must come before any -d or -x").exit();
         }
-        Options { task, steps, ..options }
+        let program = std::env::args_os().next().map(std::path::PathBuf::from).unwrap_or_default();
+        let pva = options.pva || program.file_name().is_some_and(|name| name == "softIocPVA" || name == "softIocPVX");
+        Options { task, steps, pva, ..options }
     }
 
     /// Whether the files are only read, and nothing is started.

@@ -8,6 +8,7 @@ use anyhow::{Result, bail, ensure};
 use autosave::Drafts;
 use ioc_files::Diagnostic;
 use ioc_module::Moment;
+use pva_server::{GroupDefinitions, PvAccess};
 use record_engine::{AccessRules, Changes, Database};
 
 use crate::check::Notes;
@@ -24,6 +25,7 @@ const MOST_LOGGED: usize = 100;
 struct Read {
     fresh: Database,
     rules: Option<AccessRules>,
+    groups: Option<GroupDefinitions>,
     /// The request files that the script made from the databases.
     drafts: Drafts,
 }
@@ -62,13 +64,18 @@ impl Ioc {
     fn read_and_apply(&mut self) -> Result<Changes> {
         let (started, accepted) = (Instant::now(), self.access.accepted.clone());
         let read = self.read_again().and_then(|read| Made::write(&read.drafts).map(|()| read));
-        let changes = read.inspect_err(|_| self.access.accepted = accepted).map(|Read { fresh, rules, .. }| {
-            self.tell_modules(Moment::Accepted);
-            let changes = self.saving.autosave.reload(fresh);
-            self.tell_modules(Moment::Reloaded);
-            rules.into_iter().for_each(|rules| self.db.set_access_rules(rules));
-            changes
-        });
+        let changes =
+            read.inspect_err(|_| self.access.accepted = accepted).map(|Read { fresh, rules, groups, .. }| {
+                self.tell_modules(Moment::Accepted);
+                let changes = self.saving.autosave.reload(fresh);
+                self.tell_modules(Moment::Reloaded);
+                rules.into_iter().for_each(|rules| self.db.set_access_rules(rules));
+                if let Some((server, groups)) = self.servers().ok().and_then(|servers| servers.pva.as_ref()).zip(groups)
+                {
+                    PvAccess::serve_groups(server, groups.build(&self.db).0);
+                }
+                changes
+            });
         self.status.note_reload(changes.is_ok(), started.elapsed());
         changes
     }
@@ -90,7 +97,7 @@ impl Ioc {
 
     /// Reads every file, and reports what `oxioc check` would.
     fn read_again(&mut self) -> Result<Read> {
-        self.server()?;
+        let serves_groups = self.servers()?.pva.is_some();
         ioc_files::renew_hints();
         self.tell_modules(Moment::Rereading);
         let (fresh, errors, mut findings) = (self.db.blank(), self.console.errors, Findings::default());
@@ -103,13 +110,15 @@ impl Ioc {
             _ = self.report_once_each(mem::take(&mut findings.diagnostics));
         }
         let rules = self.read_rules().map_err(|error| self.report(error)).unwrap_or_default();
-        self.review(&fresh, &findings.notes.unwrap_or_default());
+        let notes = findings.notes.unwrap_or_default();
+        self.review(&fresh, &notes);
+        let groups = serves_groups.then(|| self.read_groups(&fresh, &notes));
         self.report_obstacles(&fresh);
         let drafts = self.saving.made.redraft(&fresh, &templates)?;
         _ = self.report_once_each(self.saving.autosave.check_reload(&fresh, &drafts));
         let refusal = Diagnostic::error("nothing was reloaded").help("the IOC runs on as it was");
         ensure!(self.console.errors == errors, refusal);
-        Ok(Read { fresh, rules, drafts })
+        Ok(Read { fresh, rules, groups, drafts })
     }
 }
 

@@ -4,15 +4,15 @@ use std::collections::BTreeMap;
 use std::mem;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, bail, ensure};
-use ca_server::{Server, Sockets};
+use anyhow::{Result, bail, ensure};
 use record_engine::InitHook::*;
 use record_engine::Substitute;
 use tokio::runtime::Handle;
 
+use crate::check::Notes;
 use crate::console::counted;
-use crate::limits::Limits;
 use crate::logging::READY;
+use crate::servers::{Servers, Sockets};
 use crate::shell::Flow;
 use crate::upkeep::{self, HostUsers};
 use crate::{Ioc, environment};
@@ -37,9 +37,8 @@ pub(crate) type Hook = Box<dyn FnOnce(&mut Ioc) -> Result<()> + Send>;
 pub(crate) enum Stage {
     Loading,
     /// The records are initialised, but nothing scans and no client is answered.
-    Built(Option<Box<Sockets>>, Box<HostUsers>),
-    /// There is no server if `EPICS_IOC_IGNORE_SERVERS` says so.
-    Serving(Option<Arc<Server>>),
+    Built(Box<Sockets>, Box<HostUsers>),
+    Serving(Servers),
     /// `check` has come past `iocInit`.
     Checked,
 }
@@ -53,9 +52,9 @@ impl Ioc {
         matches!(self.stage, Stage::Serving(_))
     }
 
-    pub(crate) fn server(&self) -> Result<Option<&Arc<Server>>> {
-        let Stage::Serving(server) = &self.stage else { bail!("this works only after iocInit") };
-        Ok(server.as_ref())
+    pub(crate) fn servers(&self) -> Result<&Servers> {
+        let Stage::Serving(servers) = &self.stage else { bail!("this works only after iocInit") };
+        Ok(servers)
     }
 
     pub(crate) fn run_hooks(&mut self, moment: Moment) -> Result<()> {
@@ -88,28 +87,23 @@ impl Ioc {
         self.or_stop(|ioc| {
             let (rules, environment) = (ioc.watching(Ioc::read_rules)?, ioc.shell.macros.clone());
             db_value::set_decimal_only(environment::is_decimal_only(&environment));
-            let sockets = (!environment::ignores_server(&environment)).then(|| ioc.bind()).transpose()?;
+            let mut sockets = Sockets::open(&ioc.options, &environment)?;
+            sockets.ca.iter().for_each(|ca| ioc.set_variable(SERVER_PORT, Some(ca.port().to_string().as_bytes())));
             let config = ca_client::Config::from_variables(environment::lookup(&environment));
             let client = Arc::new(ca_client::Client::new(config, Handle::current()));
             ioc.db.set_link_provider(client.clone());
             ioc.run_hooks(Moment::Init)?;
             ioc.init_with_saved_settings()?;
             rules.into_iter().for_each(|rules| ioc.db.set_access_rules(rules));
-            let users = HostUsers { db: ioc.db.clone(), server: None, client, environment };
-            ioc.stage = Stage::Built(sockets, users.into());
+            if sockets.pva.is_some() {
+                sockets.groups =
+                    ioc.watching(|ioc| ioc.read_groups(&ioc.db.clone(), &Notes::default())).build(&ioc.db).0;
+            }
+            let users = HostUsers { db: ioc.db.clone(), servers: None, client, environment };
+            ioc.stage = Stage::Built(sockets.into(), users.into());
             ioc.announce_steps(&[AfterCaServerInit, AfterIocBuilt]);
             Ok(())
         })
-    }
-
-    fn bind(&mut self) -> Result<Box<Sockets>> {
-        let mut config = ca_server::Config::from_variables(environment::lookup(&self.shell.macros));
-        let limits = Limits { server: config.limits, ..Limits::default() }.with(&self.options.limits);
-        config.limits = limits.server;
-        let mut sockets = Server::bind(config).context("cannot open the Channel Access ports")?;
-        limits.memory.into_iter().for_each(|bytes| sockets.set_memory(bytes));
-        self.set_variable(SERVER_PORT, Some(sockets.port().to_string().as_bytes()));
-        Ok(sockets.into())
     }
 
     /// `iocRun`.
@@ -119,21 +113,20 @@ impl Ioc {
                 self.stage = Stage::Loading;
                 bail!("this works only after iocInit");
             }
-            Stage::Serving(server) => {
+            Stage::Serving(servers) => {
                 self.db.run();
-                server.iter().for_each(|server| server.resume());
-                self.stage = Stage::Serving(server);
+                servers.resume();
+                self.stage = Stage::Serving(servers);
                 self.announce_steps(&[AfterCaServerRunning, AfterIocRunning]);
                 tracing::info!("iocRun: IOC restarted");
                 return Ok(());
             }
             Stage::Built(sockets, users) => self.or_stop(|ioc| {
                 ioc.db.run();
-                let server = sockets.map(|sockets| sockets.serve(ioc.db.clone())).transpose();
-                let server = server.context("cannot serve Channel Access")?.map(Arc::new);
-                server.clone().map(|server| tokio::spawn(upkeep::give_memory_back(server)));
-                tokio::spawn(HostUsers { server: server.clone(), ..*users }.follow());
-                ioc.stage = Stage::Serving(server);
+                let servers = sockets.serve(&ioc.db)?;
+                tokio::spawn(upkeep::give_memory_back(servers.budget.clone()));
+                tokio::spawn(HostUsers { servers: Some(servers.clone()), ..*users }.follow());
+                ioc.stage = Stage::Serving(servers);
                 ioc.close_before_the_last_save()?;
                 ioc.announce_steps(&[AfterCaServerRunning, AtEnd, AfterIocRunning]);
                 tracing::info!("iocRun: All initialization complete");
@@ -152,9 +145,9 @@ impl Ioc {
 
     /// `iocPause`.
     pub(crate) fn pause(&mut self) -> Result<()> {
-        let server = self.server()?.cloned();
+        let servers = self.servers()?.clone();
         self.announce_steps(&[AtIocPause]);
-        server.inspect(|server| server.pause());
+        servers.pause();
         self.announce_steps(&[AfterCaServerPaused]);
         self.db.pause();
         self.announce_steps(&[AfterIocPaused]);
@@ -168,12 +161,11 @@ impl Ioc {
     }
 
     pub(crate) fn announce(&self) {
-        let Ok(server) = self.server() else { return };
+        let Ok(servers) = self.servers() else { return };
         let (records, errors) = (self.db.records().len(), self.console.errors);
-        let port = server.map_or("with no server".into(), |server| format!("on port {}", server.port()));
         let faults = if errors > 0 { format!(", after {}", counted(errors, "error")) } else { String::new() };
-        self.status.note_ready(server);
-        tracing::info!(target: READY, "ready: {records} records {port}{faults}");
+        self.status.note_ready(servers);
+        tracing::info!(target: READY, "ready: {records} records {}{faults}", servers.ports());
     }
 
     fn list_substitutes(&self) {

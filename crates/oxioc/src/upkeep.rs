@@ -4,29 +4,30 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use ca_client::Client;
-use ca_server::Server;
 use ioc_files::Macros;
+use ioc_memory::Budget;
 use record_engine::Database;
 use tokio::task::spawn_blocking;
 use tokio::time::sleep;
 
 use crate::environment::lookup;
+use crate::servers::Servers;
 
 /// Gives the system back its memory when a crowd of clients has left. The allocator would keep it for the next.
-pub(crate) async fn give_memory_back(server: Arc<Server>) {
+pub(crate) async fn give_memory_back(budget: Arc<Budget>) {
     const PERIOD: Duration = Duration::from_secs(1);
     /// A smaller fall is the ordinary coming and going, and a steady load should keep its buffers.
     const FALL: usize = 4 << 20;
     c_routines::heap::set_frugal(false);
-    server.memory().on_crowding(c_routines::heap::set_frugal);
+    budget.on_crowding(c_routines::heap::set_frugal);
     let mut highest = 0;
     loop {
         sleep(PERIOD).await;
-        let peak = server.memory().take_peak();
+        let peak = budget.take_peak();
         highest = peak.max(highest);
         if highest - peak >= FALL.max(highest / 4) {
             highest = peak;
-            server.free_spare_buffers();
+            server_core::free_spares();
             _ = spawn_blocking(c_routines::heap::trim).await;
         }
     }
@@ -36,7 +37,7 @@ pub(crate) async fn give_memory_back(server: Arc<Server>) {
 #[derive(Clone)]
 pub(crate) struct HostUsers {
     pub(crate) db: Database,
-    pub(crate) server: Option<Arc<Server>>,
+    pub(crate) servers: Option<Servers>,
     pub(crate) client: Arc<Client>,
     /// The variables as `iocInit` found them.
     pub(crate) environment: Macros,
@@ -62,9 +63,8 @@ impl HostUsers {
     }
 
     fn update(&self) {
-        let variables = lookup(&self.environment);
-        self.server.iter().for_each(|server| server.follow_hosts(&ca_server::Config::from_variables(variables)));
-        self.client.follow_hosts(&ca_client::Config::from_variables(variables));
+        self.servers.iter().for_each(|servers| servers.follow_hosts(&self.environment));
+        self.client.follow_hosts(&ca_client::Config::from_variables(lookup(&self.environment)));
         self.db.follow_hosts();
     }
 }

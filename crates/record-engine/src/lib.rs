@@ -35,7 +35,7 @@ mod access;
 
 mod report;
 
-pub use access::{AccessRules, Channel, Excerpt, Identity, Rights, Subscription, TrappedPut};
+pub use access::{AccessRules, Channel, Excerpt, Identity, Processing, Rights, Subscription, TrappedPut};
 pub use database::{
     Changes, Database, DeclaredDevice, InitHook, LoadRules, Loader, NameReport, Options, Overwrite, Substitute,
 };

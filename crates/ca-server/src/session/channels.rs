@@ -36,23 +36,25 @@ impl Session {
             }
         }
         if !names.is_empty() {
-            self.shared.database.prefetch_named(&names);
+            self.client.shared.database.prefetch_named(&names);
         }
-        self.shared.database.prefetch(records.iter().copied());
+        self.client.shared.database.prefetch(records.iter().copied());
     }
 
     #[inline(never)]
     pub(super) fn create_channel(&mut self, message: &Message) -> Outcome {
         let Header { p1: cid, p2: version, .. } = message.header;
-        self.info.minor_version = version;
+        if self.client.info().minor_version != version {
+            self.client.info_mut().minor_version = version;
+        }
         if !self.has_version() {
             return self.close(&message.header, "bad version");
         }
         let has_room = self.channels.len() < self.limits().channels;
         if !has_room {
-            self.count_refusal(Limit::Channels);
+            self.client.count_refusal(Limit::Channels);
         }
-        let database = &self.shared.database;
+        let database = &self.client.shared.database;
         let name = message.text().filter(|name| has_room && name.len() <= LONGEST_CHANNEL_NAME);
         let Some((name, channel)) = name.and_then(|name| Some((name, database.channel(name).ok()?))) else {
             Command::CREATE_CH_FAIL.header(0, 0, cid, 0).write(self.reply());
@@ -62,16 +64,17 @@ impl Session {
         // An old client has no extended header to take a larger count in.
         let count = if self.has_extended_headers() { count } else { count.min(0xFFFE) };
         let alias = channel.is_aliased().then(|| Str::new(name.split(|&byte| byte == b'.').next().unwrap_or(name)));
-        let open = OpenChannel { rights: channel.rights(database, &self.identity), channel, cid, is_lost: false };
+        let open =
+            OpenChannel { rights: channel.rights(database, &self.client.identity), channel, cid, is_lost: false };
         open.access_rights().write(self.reply());
         let sid = self.channels.insert(open) as u32;
         self.aliases.extend(alias.map(|alias| (sid, alias)));
-        Command::CREATE_CHAN.header(kind, count, cid, sid).write(self.output.bytes());
+        Command::CREATE_CHAN.header(kind, count, cid, sid).write(self.client.output.bytes());
         Ok(())
     }
 
     pub(super) fn has_extended_headers(&self) -> bool {
-        self.info.minor_version >= 9
+        self.client.info().minor_version >= 9
     }
 
     #[inline(never)]
@@ -87,14 +90,14 @@ impl Session {
         self.aliases.remove(&sid);
         self.puts.cancel(sid);
         while let Some(subscribed) = self.subscriptions.pop(sid) {
-            subscribed.end(&self.shared.database, &self.outbox);
+            subscribed.end(&self.client.shared.database, &self.updates);
         }
     }
 
     /// Tells the client of each channel whose rights have changed, or whose record or alias has gone.
     #[cold]
-    pub(super) fn recheck(&mut self) {
-        let shared = self.shared.clone();
+    pub(super) fn recheck_channels(&mut self) {
+        let shared = self.client.shared.clone();
         let (database, mut lost) = (&shared.database, Vec::new());
         for (sid, open) in self.channels.iter_mut().filter(|(_, open)| !open.is_lost) {
             let sid = sid as u32;
@@ -105,17 +108,17 @@ impl Session {
                 continue;
             }
             let before = open.access_rights();
-            open.rights = open.channel.rights(database, &self.identity);
+            open.rights = open.channel.rights(database, &self.client.identity);
             if open.access_rights() != before {
-                self.outbox.send(|out| open.access_rights().write(out));
+                self.client.outbox.send(|out| open.access_rights().write(out));
                 for subscribed in self.subscriptions.of(sid) {
-                    subscribed.start(open, database, &self.outbox);
+                    subscribed.start(open, database, &self.updates);
                 }
             }
         }
         for (sid, cid) in lost {
             self.end_work(sid);
-            self.outbox.send(|out| Command::SERVER_DISCONN.header(0, 0, cid, 0).write(out));
+            self.client.outbox.send(|out| Command::SERVER_DISCONN.header(0, 0, cid, 0).write(out));
         }
     }
 }

@@ -4,31 +4,22 @@ mod channels;
 mod open_channel;
 mod reads;
 mod subscriptions;
-mod waiting_puts;
 mod writes;
 
 use std::collections::BTreeMap;
-use std::fmt::Arguments;
-use std::net::SocketAddr;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 use ca_codec::{Command, FrameError, Framer, Header, MINOR_VERSION, Message, Status};
 use db_value::Str;
-use record_engine::Identity;
+use server_core::{Client, Close, WaitingPuts};
 use slab::Slab;
 
 use self::open_channel::OpenChannel;
 use self::subscriptions::Subscriptions;
-use self::waiting_puts::WaitingPuts;
-use crate::outbox::Outbox;
-use crate::output::Output;
 use crate::search::{OLDEST_VERSION, hit};
-use crate::shared::Shared;
-use crate::{CircuitInfo, Limit, Limits};
+use crate::updates::Updates;
+use crate::{ChannelAccess, Limit, Limits};
 
-/// The requests that one circuit runs before the others have their turn.
-const REQUESTS_PER_TURN: u64 = 1024;
 /// This much input is taken for a burst of requests.
 const BURST_BYTES: usize = 256;
 /// The requests of a burst whose records are prefetched together.
@@ -39,29 +30,15 @@ const LONGEST_NAME: usize = 511;
 const DO_REPLY: u16 = 10;
 const NO_CHANNEL: u32 = u32::MAX;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Progress {
-    NeedsInput,
-    HasBacklog,
-    Closed,
-}
-
-/// The client has broken the protocol, so its circuit closes once the output is written.
-struct Close;
 type Outcome = Result<(), Close>;
 
-pub(crate) struct Session {
-    pub(crate) output: Output,
-    pub(crate) outbox: Arc<Outbox>,
-    shared: Arc<Shared>,
-    /// This circuit's place in the server's list, and what it says there.
-    key: usize,
-    info: CircuitInfo,
-    is_info_stale: bool,
-    identity: Identity,
+/// One client's channels, subscriptions and puts.
+pub struct Session {
+    client: Client<ChannelAccess>,
+    updates: Arc<Updates>,
     framer: Framer,
-    /// The requests of this turn.
-    requests: u64,
+    /// The requests of this turn whose records have been prefetched.
+    prefetched: u64,
     /// By the server's number for them, the sid.
     channels: Slab<OpenChannel>,
     /// The names of those that were opened through an alias, by sid.
@@ -70,31 +47,14 @@ pub(crate) struct Session {
     puts: WaitingPuts,
 }
 
-impl Session {
-    pub(crate) fn new(shared: Arc<Shared>, peer: SocketAddr) -> Self {
-        let limits = &shared.config.limits;
-        let outbox = Outbox::new(limits.queued_bytes, &shared.budget);
-        outbox.send(|out| Command::VERSION.header(0, MINOR_VERSION, 0, 0).write(out));
-        let info = CircuitInfo {
-            peer,
-            user: Str::default(),
-            host: Str::default(),
-            priority: 0,
-            minor_version: 0,
-            channels: 0,
-            subscriptions: 0,
-        };
-        let key = shared.circuits.lock().insert((info.clone(), outbox.clone()));
+impl server_core::Session<ChannelAccess> for Session {
+    fn new(client: Client<ChannelAccess>) -> Self {
+        client.outbox.send(|out| Command::VERSION.header(0, MINOR_VERSION, 0, 0).write(out));
         Self {
-            outbox,
-            output: Output::default(),
-            framer: Framer::new(shared.largest_request),
-            requests: 0,
-            shared,
-            key,
-            info,
-            is_info_stale: false,
-            identity: Identity { user: Str::default(), host: Str::default(), address: Some(peer.ip()) },
+            updates: Arc::new(Updates(client.outbox.clone())),
+            framer: Framer::new(client.shared.largest_request),
+            client,
+            prefetched: 0,
             channels: Slab::new(),
             aliases: BTreeMap::new(),
             subscriptions: Subscriptions::default(),
@@ -102,12 +62,49 @@ impl Session {
         }
     }
 
-    pub(crate) fn limits(&self) -> &Limits {
-        &self.shared.config.limits
+    #[inline]
+    fn client(&mut self) -> &mut Client<ChannelAccess> {
+        &mut self.client
     }
 
-    /// About the bytes that the client's channels, subscriptions and waiting puts take, here and in the engine.
-    pub(crate) fn footprint(&self) -> usize {
+    fn is_greeted(&self) -> bool {
+        self.has_version()
+    }
+
+    fn announced(input: &[u8]) -> Option<usize> {
+        Framer::announced(input)
+    }
+
+    #[inline]
+    fn request(&mut self, input: &mut &[u8]) -> Result<bool, Close> {
+        match self.framer.next(input) {
+            Ok(Some(message)) => {
+                if self.client.requests >= self.prefetched && input.len() >= BURST_BYTES {
+                    self.prefetch(input);
+                    self.prefetched = self.client.requests + AHEAD as u64;
+                }
+                self.run(&message, input)?;
+            }
+            Ok(None) => return Ok(false),
+            Err(FrameError::TooLarge(header)) => {
+                self.too_large(&header, NO_CHANNEL, self.client.shared.largest_request)?
+            }
+            Err(FrameError::Misaligned(header)) => self.violation(&header, "the size is not a multiple of 8")?,
+        }
+        Ok(true)
+    }
+
+    fn recheck(&mut self) {
+        self.recheck_channels();
+    }
+
+    fn end_turn(&mut self) -> (usize, usize) {
+        self.catch_up();
+        self.prefetched = 0;
+        (self.channels.len(), self.subscriptions.len())
+    }
+
+    fn footprint(&self) -> usize {
         const CIRCUIT: usize = 2048;
         const CHANNEL: usize = 192;
         const SUBSCRIPTION: usize = 384;
@@ -115,67 +112,19 @@ impl Session {
         let channels = self.channels.len().max(self.channels.capacity() / 2);
         CIRCUIT + channels * CHANNEL + self.subscriptions.most() * SUBSCRIPTION + self.puts.footprint()
     }
+}
 
-    pub(crate) fn has_version(&self) -> bool {
-        self.info.minor_version >= OLDEST_VERSION
+impl Session {
+    fn limits(&self) -> &Limits {
+        &self.client.shared.limits
     }
 
-    pub(crate) fn count_refusal(&self, limit: Limit) {
-        self.shared.count_refusal(self.info.peer, limit);
-    }
-
-    /// Runs requests from the front of `input`, and leaves their replies and all due updates in the output.
-    pub(crate) fn serve(&mut self, input: &mut &[u8]) -> Progress {
-        let mut prefetched = 0;
-        let _burst = (input.len() >= BURST_BYTES).then(wake_ups::hold);
-        let progress = loop {
-            if self.outbox.take_recheck() {
-                if self.outbox.closed_holding().is_some() {
-                    break Progress::Closed;
-                }
-                self.recheck();
-            }
-            if !self.has_turn() {
-                break Progress::HasBacklog;
-            }
-            let outcome = match self.framer.next(input) {
-                Ok(Some(message)) => {
-                    if self.requests >= prefetched && input.len() >= BURST_BYTES {
-                        self.prefetch(input);
-                        prefetched = self.requests + AHEAD as u64;
-                    }
-                    self.request(&message, input)
-                }
-                Ok(None) => break Progress::NeedsInput,
-                Err(FrameError::TooLarge(header)) => self.too_large(&header, NO_CHANNEL, self.shared.largest_request),
-                Err(FrameError::Misaligned(header)) => self.violation(&header, "the size is not a multiple of 8"),
-            };
-            self.requests += 1;
-            if outcome.is_err() {
-                break Progress::Closed;
-            }
-        };
-        self.catch_up();
-        self.publish();
-        progress
-    }
-
-    /// Takes turn after turn, until there is output to write or no request left.
-    pub(crate) fn serve_all(&mut self, input: &mut &[u8]) -> Progress {
-        loop {
-            let progress = self.serve(input);
-            if progress != Progress::HasBacklog || self.output.is_full() {
-                return progress;
-            }
-        }
-    }
-
-    fn has_turn(&self) -> bool {
-        self.requests < REQUESTS_PER_TURN && !self.output.is_full()
+    fn has_version(&self) -> bool {
+        self.client.info().minor_version >= OLDEST_VERSION
     }
 
     /// `input` is what follows the message.
-    fn request(&mut self, message: &Message, input: &mut &[u8]) -> Outcome {
+    fn run(&mut self, message: &Message, input: &mut &[u8]) -> Outcome {
         let header = &message.header;
         match header.command {
             Command::VERSION => return self.version(header),
@@ -190,7 +139,7 @@ impl Session {
             Command::SEARCH => return self.search(message),
             Command::EVENTS_OFF | Command::EVENTS_ON => {
                 self.catch_up();
-                self.outbox.set_events_off(header.command == Command::EVENTS_OFF);
+                self.client.outbox.set_events_off(header.command == Command::EVENTS_OFF);
             }
             Command::ECHO => header.write_with(message.payload, self.reply()),
             Command::READ_SYNC => header.write(self.reply()),
@@ -200,7 +149,8 @@ impl Session {
     }
 
     fn version(&mut self, header: &Header) -> Outcome {
-        (self.info.minor_version, self.info.priority, self.is_info_stale) = (header.count, header.kind, true);
+        let info = self.client.info_mut();
+        (info.minor_version, info.priority) = (header.count, header.kind);
         if self.has_version() && header.kind <= HIGHEST_PRIORITY {
             return Ok(());
         }
@@ -216,12 +166,12 @@ impl Session {
             return self.violation(&message.header, "the name is too long or has no end");
         };
         if message.header.command == Command::CLIENT_NAME {
-            self.identity.user = Str::new(name);
+            self.client.identity.user = Str::new(name);
         } else {
-            self.identity.host = Str::new(name);
+            self.client.identity.host = Str::new(name);
         }
-        (self.info.user, self.info.host) = (self.identity.user.clone(), self.identity.host.clone());
-        self.is_info_stale = true;
+        let (names, info) = (self.client.identity.clone(), self.client.info_mut());
+        (info.user, info.host) = (names.user, names.host);
         Ok(())
     }
 
@@ -231,8 +181,8 @@ impl Session {
             return self.close(&header, "bad version");
         }
         let miss = (header.kind == DO_REPLY).then_some(Header { command: Command::NOT_FOUND, ..header });
-        let is_here = message.text().is_some_and(|name| self.shared.database.has(name));
-        if let Some(reply) = is_here.then(|| hit(header.p2, &self.shared)).or(miss) {
+        let is_here = message.text().is_some_and(|name| self.client.shared.database.has(name));
+        if let Some(reply) = is_here.then(|| hit(header.p2, &self.client.shared)).or(miss) {
             reply.write(self.reply());
         }
         Ok(())
@@ -242,47 +192,28 @@ impl Session {
     #[inline]
     fn reply(&mut self) -> &mut Vec<u8> {
         self.catch_up();
-        self.output.bytes()
+        self.client.output.bytes()
     }
 
     #[inline]
     fn catch_up(&mut self) {
-        if self.outbox.has_mail() {
+        if self.client.outbox.has_mail() {
             self.collect();
         }
     }
 
     fn collect(&mut self) {
-        let (finished, tally) = self.outbox.collect(&mut self.output);
-        finished.iter().for_each(|key| self.puts.remove(key));
-        let counters = &self.shared.counters;
-        for (counter, count) in [(&counters.updates_sent, tally.sent), (&counters.updates_merged, tally.merged)] {
-            if count > 0 {
-                counter.fetch_add(count, Relaxed);
-            }
-        }
-    }
-
-    fn publish(&mut self) {
-        let requests = std::mem::take(&mut self.requests);
-        if requests > 0 {
-            self.shared.counters.requests.fetch_add(requests, Relaxed);
-        }
-        let counts = (self.channels.len(), self.subscriptions.len());
-        if std::mem::take(&mut self.is_info_stale) || counts != (self.info.channels, self.info.subscriptions) {
-            (self.info.channels, self.info.subscriptions) = counts;
-            self.shared.circuits.lock()[self.key].0 = self.info.clone();
-        }
+        self.client.collect().iter().for_each(|finished| self.puts.remove(finished));
     }
 
     #[cold]
     fn error(&self, request: &Header, cid: u32, status: Status, text: &[u8]) {
-        self.outbox.send(|out| request.write_error(cid, status, text, out));
+        self.client.outbox.send(|out| request.write_error(cid, status, text, out));
     }
 
     #[cold]
     fn too_large(&self, request: &Header, cid: u32, limit: usize) -> Outcome {
-        self.count_refusal(Limit::MessageBytes);
+        self.client.count_refusal(Limit::MessageBytes);
         let text = format!("the server's limit for one message is {limit} bytes");
         self.error(request, cid, Status::TOLARGE, text.as_bytes());
         Ok(())
@@ -296,27 +227,14 @@ impl Session {
 
     #[cold]
     fn close<T>(&self, request: &Header, reason: &str) -> Result<T, Close> {
-        self.warn(format_args!("command {}: {reason}", request.command.0));
-        Err(Close)
-    }
-
-    /// Logs why the circuit is being closed.
-    #[cold]
-    pub(crate) fn warn(&self, reason: Arguments) {
-        let CircuitInfo { peer, user, host, .. } = &self.info;
-        self.shared.log.warn(format_args!("closing the circuit of {user:?} at {host:?} ({peer}): {reason}"));
+        Err(self.client.close(format_args!("command {}: {reason}", request.command.0)))
     }
 }
 
 impl Drop for Session {
     fn drop(&mut self) {
-        if let Some(held) = self.outbox.closed_holding() {
-            let limit = self.shared.budget.usage().limit;
-            self.warn(format_args!("clients have reached the limit on memory of {limit} bytes, and it holds {held}"));
-        }
         // These go first, since cancelling a subscription may have to wait for its record.
-        (self.puts, self.output) = Default::default();
-        self.subscriptions.all().for_each(|subscribed| subscribed.stop(&self.shared.database));
-        self.shared.circuits.lock().remove(self.key);
+        self.puts = WaitingPuts::default();
+        self.subscriptions.all().for_each(|subscribed| subscribed.stop(&self.client.shared.database));
     }
 }

@@ -3,12 +3,13 @@
 use ca_codec::{Command, Dbr, Header, Message, Status};
 use db_value::MAX_STRING;
 use record_engine::View;
+use server_core::Client;
 
 use super::subscriptions::Subscribed;
 use super::{Outcome, Session};
 use crate::Limit;
-use crate::outbox::Tag;
 use crate::reading::Answer;
+use crate::updates::Tag;
 
 impl Session {
     /// Answers a read, and takes from `input` those that follow it and differ only in their channel. Clients read in such
@@ -20,9 +21,10 @@ impl Session {
         let one_fits = dbr.size(1) <= self.limits().message_bytes;
         loop {
             self.read_one(&request, dbr, one_fits)?;
-            let goes_on = self.has_turn() && !self.outbox.needs_recheck();
+            let goes_on = self.client.has_turn() && !self.client.outbox.needs_recheck();
             let Some((p1, p2)) = repeats.next().filter(|_| goes_on) else { return Ok(()) };
-            (request.p1, request.p2, *input, self.requests) = (p1, p2, &input[Header::SIZE..], self.requests + 1);
+            (request.p1, request.p2, *input, self.client.requests) =
+                (p1, p2, &input[Header::SIZE..], self.client.requests + 1);
         }
     }
 
@@ -32,7 +34,7 @@ impl Session {
             return Ok(());
         }
         self.catch_up();
-        let Self { channels, shared, output, outbox, .. } = self;
+        let Self { channels, client: Client { shared, output, outbox, .. }, .. } = self;
         let (open, is_old) = (&channels[request.p1 as usize], request.command == Command::READ);
         let send = |view: &View| {
             let room = &mut None;
@@ -40,7 +42,7 @@ impl Session {
             if is_old {
                 return Some(Box::new(answer.keep()));
             }
-            output.answer(&answer.header(*request), &answer, || answer.pin(&outbox.account, usize::MAX));
+            answer.write(&answer.header(*request), output, || answer.pin(&outbox.account));
             None
         };
         if !open.rights.read {
@@ -52,7 +54,7 @@ impl Session {
             Ok(Some(kept)) => self.answer_later(request, &kept.answer()),
             Err(_) => self.answer_later(request, &Answer::failure(Status::GETFAIL, dbr)),
         }
-        self.shared.budget.enforce();
+        self.client.shared.budget.enforce();
         Ok(())
     }
 
@@ -63,11 +65,11 @@ impl Session {
         let (open, is_old) = (&self.channels[request.p1 as usize], request.command == Command::READ);
         let header = if is_old { Header { p1: open.cid, ..*request } } else { answer.header(*request) };
         if is_old && answer.status != Status::NORMAL {
-            self.error(request, open.cid, answer.status, &open.channel.record_name(&self.shared.database));
+            self.error(request, open.cid, answer.status, &open.channel.record_name(&self.client.shared.database));
         } else if let (true, 0, 1, Some(text)) = (is_old, header.kind, header.count, answer.lone_text()) {
-            header.write_text(&text[..text.len().min(MAX_STRING)], self.output.bytes());
+            header.write_text(&text[..text.len().min(MAX_STRING)], self.client.output.bytes());
         } else {
-            self.output.answer(&header, answer, || answer.pin(&self.outbox.account, usize::MAX));
+            answer.write(&header, &mut self.client.output, || answer.pin(&self.client.outbox.account));
         }
     }
 
@@ -105,23 +107,23 @@ impl Session {
         if !self.is_served(request)? {
             return Ok(());
         }
-        let (open, database) = (&self.channels[request.p1 as usize], &self.shared.database);
+        let (open, database) = (&self.channels[request.p1 as usize], &self.client.shared.database);
         let Some(events) = message.mask() else {
             self.error(request, open.cid, Status::ALLOCMEM, b"the mask must be from 1 to 255");
             return self.close(request, "bad mask");
         };
         if self.subscriptions.len() >= self.limits().subscriptions.min(Tag::KEYS) {
-            self.count_refusal(Limit::Subscriptions);
+            self.client.count_refusal(Limit::Subscriptions);
             self.error(request, open.cid, Status::ALLOCMEM, b"the circuit has too many subscriptions");
             return self.close(request, "too many subscriptions");
         }
         let events = self.fits(request, dbr).then_some(events);
         // JCA subscribes again under the same number when a circuit recovers.
         if let Some(replaced) = self.subscriptions.remove(request.p1, request.p2) {
-            replaced.end(database, &self.outbox);
+            replaced.end(database, &self.updates);
         }
-        let fresh = Subscribed::new(self.outbox.add_monitor(request), events);
-        self.subscriptions.add(request.p1, fresh).start(open, database, &self.outbox);
+        let fresh = Subscribed::new(self.updates.add_monitor(request), events);
+        self.subscriptions.add(request.p1, fresh).start(open, database, &self.updates);
         Ok(())
     }
 
@@ -135,8 +137,8 @@ impl Session {
             return self.close(request, "no such subscription");
         };
         let kind = subscribed.tag.dbr().map_or(0, Dbr::code);
-        let count = subscribed.end(&self.shared.database, &self.outbox);
-        self.outbox.send(|out| Command::EVENT_ADD.header(kind, count, request.p1, request.p2).write(out));
+        let count = subscribed.end(&self.client.shared.database, &self.updates);
+        self.client.outbox.send(|out| Command::EVENT_ADD.header(kind, count, request.p1, request.p2).write(out));
         Ok(())
     }
 }

@@ -1,17 +1,13 @@
 //! Puts, with and without completion.
 
 use ca_codec::{Command, Dbr, Family, Header, Message, Status};
-use db_value::{Type, Value};
+use db_value::Value;
 use record_engine::Put;
+use server_core::log_put;
 
 use super::open_channel::OpenChannel;
 use super::{Outcome, Session};
 use crate::Limit;
-
-/// The elements of an array that a trapped write shows.
-const TRAPPED_ELEMENTS: usize = 16;
-/// The same for a long string.
-const TRAPPED_BYTES: usize = 1024;
 
 impl Session {
     #[inline(never)]
@@ -36,7 +32,7 @@ impl Session {
         if wants_completion && !self.has_room_for(payload.len()) {
             return Err(Status::PUTCBINPROG);
         }
-        let (open, database) = (&self.channels[request.p1 as usize], &self.shared.database);
+        let (open, database) = (&self.channels[request.p1 as usize], &self.client.shared.database);
         if !open.rights.write {
             return Err(Status::NOWTACCESS);
         }
@@ -56,8 +52,8 @@ impl Session {
                     Command::WRITE_NOTIFY.header(kind, count, status.0, p2)
                 };
                 let later = || {
-                    let outbox = self.outbox.clone();
-                    move |result| outbox.complete_put(key, &reply(result))
+                    let outbox = self.client.outbox.clone();
+                    move |result| outbox.send_with(key, |out| reply(result).write(out))
                 };
                 match self.trapped(open, || open.channel.start_put(database, value, later)) {
                     Put::Complete(result) => reply(result).write(self.reply()),
@@ -79,15 +75,19 @@ impl Session {
 
     #[inline(always)]
     fn trapped<R>(&self, open: &OpenChannel, put: impl FnOnce() -> R) -> R {
-        if open.rights.trap { open.channel.trap(&self.shared.database, &self.identity, put) } else { put() }
+        if open.rights.trap {
+            open.channel.trap(&self.client.shared.database, &self.client.identity, put)
+        } else {
+            put()
+        }
     }
 
     #[inline(never)]
     fn can_decode(&self, open: &OpenChannel, dbr: Dbr, count: u32, payload: &[u8]) -> bool {
         let count = (count as usize).min(payload.len());
         ioc_memory::admit(dbr.kind().footprint(count)) || {
-            let record = open.channel.record_name(&self.shared.database);
-            self.shared.log.warn(format_args!("there is no memory for a put of {count} elements to `{record}`"));
+            let record = open.channel.record_name(&self.client.shared.database);
+            self.client.shared.log.warn(format_args!("there is no memory for a put of {count} elements to `{record}`"));
             false
         }
     }
@@ -101,7 +101,7 @@ impl Session {
         // Some may have finished since the outbox was last emptied.
         self.catch_up();
         has_room(self) || {
-            self.count_refusal(Limit::WaitingPuts);
+            self.client.count_refusal(Limit::WaitingPuts);
             false
         }
     }
@@ -109,50 +109,22 @@ impl Session {
     #[cold]
     fn end_write(&self, request: &Header, status: Status) {
         if request.command == Command::WRITE_NOTIFY {
-            self.outbox.send(|out| Header { p1: status.0, ..*request }.write(out));
+            self.client.outbox.send(|out| Header { p1: status.0, ..*request }.write(out));
         } else {
             let open = &self.channels[request.p1 as usize];
-            self.error(request, open.cid, status, &open.channel.record_name(&self.shared.database));
+            self.error(request, open.cid, status, &open.channel.record_name(&self.client.shared.database));
         }
     }
 
-    /// The site has asked for every one of these lines, so they are not rate-limited.
     #[cold]
     fn log_write(&self, open: &OpenChannel, dbr: Dbr, new: &Value) {
-        let database = &self.shared.database;
-        let is_label = open.channel.kind() == Type::Enum && dbr.kind() == Type::String;
-        let old = open.channel.read(database, |view| match dbr.family() {
-            Family::PutAckt => Some(view.acknowledgement().0.into()),
-            Family::PutAcks => Some(view.acknowledgement().1.into()),
-            _ if is_label => Some(view.sample(Type::String).ok()?.value),
-            _ => Some(view.native().value.clone()),
-        });
-        let is_text = open.channel.is_long_string() && !matches!(dbr.family(), Family::PutAckt | Family::PutAcks);
-        let shown = |value: &Value| match is_text.then(|| value.chars_to_str()) {
-            Some(Ok(text)) => abridged(&text.into()),
-            _ => abridged(value),
+        let database = &self.client.shared.database;
+        let acknowledgement = || open.channel.read(database, |view| view.acknowledgement()).ok();
+        let old = match dbr.family() {
+            Family::PutAckt => acknowledgement().map(|(ackt, _)| ackt.into()),
+            Family::PutAcks => acknowledgement().map(|(_, acks)| acks.into()),
+            _ => None,
         };
-        tracing::info!(
-            target: "trapwrite",
-            user = &*self.info.user.to_string(),
-            host = &*self.info.host.to_string(),
-            peer = %self.info.peer,
-            channel = format!("{}.{}", open.channel.record_name(database), open.channel.field_name()),
-            old = old.ok().flatten().as_ref().map(shown),
-            new = shown(new),
-            "put"
-        );
-    }
-}
-
-fn abridged(value: &Value) -> String {
-    match value {
-        Value::Array(array) if array.len() > TRAPPED_ELEMENTS => {
-            format!("{} of {}", Value::from(array.slice(0, 1, TRAPPED_ELEMENTS)), array.len())
-        }
-        Value::String(text) if text.len() > TRAPPED_BYTES => {
-            format!("{}... of {} bytes", text.clone().truncated(TRAPPED_BYTES), text.len())
-        }
-        _ => value.to_string(),
+        log_put(database, self.client.info(), &open.channel, old, new);
     }
 }

@@ -9,7 +9,7 @@ const RECORD_TYPES: &str = "aSub aai aao ai ao bi bo calc calcout compress dfano
 const MENUS: &str = "AlarmSevr AlarmStat Convert Ftype Global Ivoa Omsl Pini Post Priority Scan Simm YesNo";
 
 const OTHERS: &str = "asSub base bptTypeJdegC bptTypeJdegF bptTypeKdegC bptTypeKdegF dbCommon dbCore devSoft dlload \
-    filters links rsrv softIoc stdRecords system";
+    filters links PVAServerRegister pvxsIoc qsrv rsrv softIoc softIocPVA softIocPVX stdRecords system";
 
 static OF_MODULES: Mutex<Vec<&str>> = Mutex::new(Vec::new());
 

@@ -9,7 +9,7 @@ use std::io::{Write, stderr, stdout};
 
 use db_value::Str;
 use ioc_files::db::Item;
-use ioc_files::{Diagnostic, Token};
+use ioc_files::{Diagnostic, Location, Token};
 use record_engine::Database;
 use serde_json::json;
 
@@ -24,17 +24,26 @@ type Written = HashMap<String, Token>;
 pub(crate) struct Notes {
     records: HashMap<Str, Written>,
     tags: Vec<tags::Tag>,
+    /// Where the tags for PVAccess are, by their record and their name.
+    places: HashMap<(Str, Str), Location>,
     current: Str,
     /// The events that scripts post.
     pub(crate) posted: HashSet<Str>,
 }
 
 impl Notes {
+    pub(crate) fn place_of_tag(&self, record: &Str, tag: &Str) -> Option<Location> {
+        self.places.get(&(record.clone(), tag.clone())).cloned()
+    }
+
     pub(crate) fn note(&mut self, item: &Item<'_>) {
         match item {
             Item::Record { name, .. } => self.current = Str::new(name.text),
             Item::Field { name, value } => {
                 self.records.entry(self.current.clone()).or_default().insert(name.to_string(), (*value).into());
+            }
+            Item::Info { name, value } if name.text.starts_with(b"Q:") => {
+                self.places.insert((self.current.clone(), Str::new(name.text)), value.location());
             }
             Item::Info { name, value } => self.tags.extend(tags::Tag::note(&self.current, name, value)),
             _ => {}
@@ -67,6 +76,7 @@ impl Ioc {
         }
         let notes = self.notes.take().unwrap_or_default();
         self.review(&self.db.clone(), &notes);
+        self.read_groups(&self.db.clone(), &notes);
 
         errlog::STDERR.drain();
         let (errors, warnings) = (self.console.errors, self.console.warnings);

@@ -6,6 +6,7 @@ mod fields;
 mod layout;
 mod lists;
 mod lookup;
+mod pva;
 mod reports;
 mod scripting;
 mod start_up;
@@ -26,6 +27,7 @@ pub(crate) fn all() -> impl Iterator<Item = Command> {
         lists::commands,
         fields::commands,
         reports::commands,
+        pva::commands,
         dumps::commands,
         system::commands,
         access::commands,

@@ -160,7 +160,7 @@ fn dblsr(call: &mut Call<'_>) -> Result<()> {
 }
 
 fn casr(call: &mut Call<'_>) -> Result<()> {
-    let server = call.ioc.server()?.context("there is no server, as EPICS_IOC_IGNORE_SERVERS asks")?.clone();
+    let server = call.ioc.servers()?.ca.clone().context("there is no server, as EPICS_IOC_IGNORE_SERVERS asks")?;
     let (circuits, port, config, level) = (server.circuits(), server.port(), server.config(), call.integer(0)?);
     let clients = if circuits.is_empty() { "No clients".into() } else { counted(circuits.len(), "client") };
     writeln!(call, "Channel Access Server V4.13\n{clients} connected.")?;

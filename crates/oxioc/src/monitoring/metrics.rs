@@ -3,17 +3,17 @@
 use std::fmt::{Display, Write};
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use ca_server::Server;
 use record_engine::{Census, Database, PeriodReport};
 
 use super::status::{Reloads, Status};
+use crate::servers::Servers;
 use crate::shown::shown;
 
 pub(super) fn page(status: &Status, census: &mut Census) -> String {
     let mut page = Page::default();
     page.one("ready", "Whether clients are served.", u8::from(status.readiness().is_ok()));
-    if let Some(server) = status.server.get() {
-        server.iter().for_each(|server| page.server(server));
+    if let Some(servers) = status.servers.get() {
+        page.servers(servers);
         page.records(&status.db, census);
         page.scans(status.db.periods());
         page.reloads(*status.reloads.lock());
@@ -33,9 +33,9 @@ pub(super) fn page(status: &Status, census: &mut Census) -> String {
 struct Page(String);
 
 impl Page {
-    fn server(&mut self, server: &Server) {
-        let (memory, server) = (server.memory().usage(), server.statistics());
-        self.one("circuits", "Open Channel Access circuits.", server.circuits);
+    fn servers(&mut self, servers: &Servers) {
+        let (memory, Some(server)) = (servers.budget.usage(), servers.statistics()) else { return };
+        self.one("circuits", "Open circuits, of either protocol.", server.circuits);
         self.one("channels", "Open channels.", server.channels);
         self.one("subscriptions", "Subscriptions.", server.subscriptions);
         self.one("searches_total", "Names searched for over UDP.", server.searches);
@@ -47,6 +47,11 @@ impl Page {
         self.each("refusals_total", "Refusals at each of the server's limits.", "limit", refusals);
         self.one("client_memory_bytes", "Memory that clients make the server hold.", memory.used);
         self.one("client_memory_limit_bytes", "The budget for that memory.", memory.limit);
+        if let Some(pva) = servers.pva.as_ref().map(|server| server.statistics()) {
+            self.one("pva_circuits", "The circuits that are PVAccess.", pva.circuits);
+            self.one("pva_channels", "The channels on those.", pva.channels);
+            self.one("pva_subscriptions", "The monitors on those.", pva.subscriptions);
+        }
     }
 
     fn records(&mut self, db: &Database, census: &mut Census) {

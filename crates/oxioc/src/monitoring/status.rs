@@ -8,10 +8,10 @@ use std::sync::{Arc, OnceLock};
 use std::time::{Duration, SystemTime};
 
 use autosave::Autosave;
-use ca_server::Server;
 use parking_lot::Mutex;
 use record_engine::Database;
 
+use crate::servers::Servers;
 use crate::shown::shown;
 
 /// A scan whose pass is this late is stuck, and so is whatever has waited this long for a record.
@@ -24,7 +24,7 @@ pub(crate) struct Status {
     pub(super) db: Database,
     pub(super) autosave: Autosave,
     /// Set when start-up is over.
-    pub(super) server: OnceLock<Option<Arc<Server>>>,
+    pub(crate) servers: OnceLock<Servers>,
     pub(super) reloads: Mutex<Reloads>,
     pub(crate) metrics: Mutex<Vec<Metric>>,
 }
@@ -50,18 +50,14 @@ impl Status {
         Arc::new(Status {
             db: db.clone(),
             autosave: autosave.clone(),
-            server: OnceLock::new(),
+            servers: OnceLock::new(),
             reloads: Mutex::default(),
             metrics: Mutex::default(),
         })
     }
 
-    pub(crate) fn server(&self) -> Option<&Arc<Server>> {
-        self.server.get()?.as_ref()
-    }
-
-    pub(crate) fn note_ready(&self, server: Option<&Arc<Server>>) {
-        self.server.get_or_init(|| server.cloned());
+    pub(crate) fn note_ready(&self, servers: &Servers) {
+        self.servers.get_or_init(|| servers.clone());
         notify_systemd().unwrap_or_else(|error| tracing::warn!("cannot tell systemd that the IOC is ready: {error}"));
     }
 
@@ -73,24 +69,20 @@ impl Status {
 
     /// Why clients should not be sent here, if they should not.
     pub(super) fn readiness(&self) -> Result<(), String> {
-        self.server.get().ok_or("starting")?;
+        self.servers.get().ok_or("starting")?;
         if self.db.is_running() { Ok(()) } else { Err("paused".into()) }
     }
 
     /// Why the IOC needs a restart, if it does.
     pub(super) async fn health(&self) -> Result<(), String> {
-        let Some(server) = self.server.get() else { return Ok(()) };
+        let Some(servers) = self.servers.get() else { return Ok(()) };
         let mut periods = self.db.periods().into_iter();
         if let Some(period) = periods.find(|period| period.overdue > STUCK && !period.records.is_empty()) {
             return Err(format!("the `{}` scan is stuck, and {} s late", shown(period.name), period.overdue.as_secs()));
         }
-        match (self.db.longest_wait(), server) {
-            (wait, _) if wait > STUCK => {
-                Err(format!("a record is held up, and has been waited for {} s", wait.as_secs()))
-            }
-            (_, Some(server)) if !server.is_responsive(PROBE_PATIENCE).await => {
-                Err("the server does not answer".into())
-            }
+        match self.db.longest_wait() {
+            wait if wait > STUCK => Err(format!("a record is held up, and has been waited for {} s", wait.as_secs())),
+            _ if !servers.are_responsive(PROBE_PATIENCE).await => Err("the server does not answer".into()),
             _ => Ok(()),
         }
     }

@@ -187,7 +187,7 @@ fn make_request(ioc: &mut Ioc, name: &[u8], tag: &[u8]) -> Result<()> {
 }
 
 fn put_file(call: &mut Call<'_>, put: impl FnOnce(&Ioc, &Path) -> Result<Vec<Diagnostic>, Diagnostic>) -> Result<()> {
-    call.ioc.server()?;
+    call.ioc.servers()?;
     let warnings = put(call.ioc, &call.ioc.saving.save_directory.join(call.path(0)))?;
     warnings.into_iter().for_each(|warning| call.ioc.console.report(warning));
     Ok(())

@@ -64,10 +64,10 @@ impl Ioc {
 
     /// A put that was acknowledged during the last save would be lost. Exit hooks run in reverse, so this one is first.
     pub(crate) fn close_before_the_last_save(&self) -> Result<()> {
-        let (server, autosave) = (self.server()?.cloned(), self.saving.autosave.clone());
+        let (servers, autosave) = (self.servers()?.clone(), self.saving.autosave.clone());
         self.at_exit(move || {
             if !autosave.status().is_empty() {
-                server.inspect(|server| server.pause());
+                servers.pause();
             }
         });
         Ok(())

@@ -15,6 +15,18 @@ use crate::record::{Address, Error, PendingPut, Put, Rec, RecordId, Subscriber, 
 #[derive(Clone)]
 pub struct Channel(Address);
 
+/// Whether a put makes its record process.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Processing {
+    /// If the field asks for that and the record is passive.
+    #[default]
+    Passive,
+    /// Whatever the field and the record's SCAN.
+    Always,
+    /// Only if the field is PROC.
+    Never,
+}
+
 impl Channel {
     pub(crate) fn open(db: &Database, name: &[u8], sees_hidden: bool) -> Result<Self, Error> {
         let found = db.find(name, sees_hidden)?;
@@ -40,6 +52,16 @@ impl Channel {
     /// Whether the name has a `$`, so that the elements are the characters of a string.
     pub fn is_long_string(&self) -> bool {
         self.0.is_long
+    }
+
+    /// Whether its name has filters, which may drop updates.
+    pub fn is_filtered(&self) -> bool {
+        self.0.filters.is_some()
+    }
+
+    /// Whether the field is a link, a put to which can change lock sets.
+    pub fn is_link(&self) -> bool {
+        matches!(self.0.def.class, Class::Link)
     }
 
     pub(super) fn is_menu(&self) -> bool {
@@ -73,15 +95,33 @@ impl Channel {
 
     /// Stores a value, and processes the record if the field asks for that. An active record processes when it is done.
     pub fn put(&self, db: &Database, value: Value) -> Result<(), Error> {
-        if matches!(self.0.def.class, Class::Link) {
-            return self.put_link(db, &value);
+        self.put_then(db, Some(&value), Processing::Passive)
+    }
+
+    /// As [`Channel::put`], for a client that says whether to process, and may have nothing to store.
+    #[inline]
+    pub fn put_then(&self, db: &Database, value: Option<&Value>, processing: Processing) -> Result<(), Error> {
+        if self.is_link() {
+            return value.map_or(Ok(()), |value| self.put_link(db, value));
         }
         db.with(self.0.record, |rec| {
             self.0.check_allowed(rec)?;
-            self.0.put(rec, &value)?;
-            self.0.count_put(rec);
-            if self.0.processes(rec) { rec.process_change() } else { Ok(()) }
+            if let Some(value) = value {
+                self.0.put(rec, value)?;
+                self.0.count_put(rec);
+            }
+            let processes = match processing {
+                Processing::Passive => self.0.processes(rec),
+                Processing::Always => true,
+                Processing::Never => self.0.def.has(flag::PROC),
+            };
+            if processes { rec.process_change() } else { Ok(()) }
         })?
+    }
+
+    /// Fails if DISP would refuse a put now.
+    pub fn check_put(&self, db: &Database) -> Result<(), Error> {
+        db.with(self.0.record, |rec| self.0.check_allowed(rec))?
     }
 
     /// Stores a value as a link with NPP would, which is Base's `dbPut`.
@@ -90,7 +130,7 @@ impl Channel {
     }
 
     fn put_link(&self, db: &Database, value: &Value) -> Result<(), Error> {
-        db.with(self.0.record, |rec| self.0.check_allowed(rec))??;
+        self.check_put(db)?;
         let text = match value.to_array(Type::UChar, usize::MAX, 0).and_then(|codes| codes.to_vec::<u8>()) {
             _ if value.is_text() => value.to_str(0)?,
             Ok(codes) if codes.last() == Some(&0) && (self.0.is_long || codes.len() > 1) => Str::new(&codes),
@@ -111,10 +151,24 @@ impl Channel {
     where
         Report: FnOnce(Result<(), Error>) + Send + 'static,
     {
-        if matches!(self.0.def.class, Class::Link) {
+        self.start_put_or_process(db, Some(value), later)
+    }
+
+    /// As [`Channel::start_put`]. With no value, it processes the record if that is passive.
+    #[inline]
+    pub fn start_put_or_process<Report>(
+        &self,
+        db: &Database,
+        value: Option<&Value>,
+        later: impl FnOnce() -> Report,
+    ) -> Put
+    where
+        Report: FnOnce(Result<(), Error>) + Send + 'static,
+    {
+        if let Some(value) = value.filter(|_| self.is_link()) {
             return Put::Complete(self.put_link(db, value));
         }
-        let put = db.with(self.0.record, |rec| put_or_wait(rec, &self.0, Some(value), || Box::new(later())));
+        let put = db.with(self.0.record, |rec| put_or_wait(rec, &self.0, value, || Box::new(later())));
         put.unwrap_or_else(|error| Put::Complete(Err(error)))
     }
 
@@ -134,7 +188,7 @@ impl Channel {
         db: &Database,
         done: impl FnOnce(Result<(), Error>) + Send + 'static,
     ) -> Option<PendingPut> {
-        reporting(done, |later| db.with(self.0.record, |rec| put_or_wait(rec, &self.0, None, later)))
+        reporting(done, |later| Ok(self.start_put_or_process(db, None, later)))
     }
 
     /// Sets whether alarms that have passed must be acknowledged.

@@ -5,7 +5,7 @@ mod local;
 mod security;
 mod trap;
 
-pub use channel::{Channel, Subscription};
+pub use channel::{Channel, Processing, Subscription};
 pub(crate) use local::LocalProvider;
 pub(crate) use security::Enforcement;
 pub use security::{AccessRules, Identity, Rights};

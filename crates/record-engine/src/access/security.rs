@@ -44,6 +44,7 @@ pub struct AccessRules {
     groups: HashMap<Str, Arc<Group>>,
     hags: Vec<Arc<Hosts>>,
     checks_address: bool,
+    has_roles: bool,
 }
 
 struct Group {
@@ -119,7 +120,13 @@ impl AccessRules {
             (text(&asg.name), Arc::new(Group { inputs, rules: asg.rules.iter().map(&mut rule).collect() }))
         };
         let groups = file.asgs.iter().map(group).collect();
-        is_sound.then_some(Self { groups, hags: hags.into_values().collect(), checks_address: check_client_ip })
+        let has_roles = file.uags.iter().flat_map(|uag| &uag.members).any(|user| user.text.starts_with(b"role/"));
+        is_sound.then_some(Self {
+            groups,
+            hags: hags.into_values().collect(),
+            checks_address: check_client_ip,
+            has_roles,
+        })
     }
 
     /// Returns whether clients are known by their address, so that there was anything to look up.
@@ -234,6 +241,10 @@ impl Enforcement {
 
     pub(crate) fn rules(&self) -> Option<AccessRules> {
         self.in_force.read().as_ref().map(|in_force| in_force.rules.clone())
+    }
+
+    pub(crate) fn has_roles(&self) -> bool {
+        self.in_force.read().as_ref().is_some_and(|in_force| in_force.rules.has_roles)
     }
 
     pub(super) fn rights(&self, db: &Database, at: &Address, client: &Identity) -> Rights {

@@ -404,6 +404,11 @@ impl Database {
         self.runtime.sets.lock(self, id)
     }
 
+    /// Locks several records together, as `dbScanLockMany` does. The thread must hold no other, and change no link.
+    pub fn lock_all(&self, records: &[RecordId]) -> Result<Vec<RecordGuard<'_>>, Error> {
+        self.runtime.sets.lock_all(self, records)
+    }
+
     /// Locks a record's lock set, unless it stays busy for `patience`.
     pub fn try_lock(&self, id: RecordId, patience: Duration) -> Option<RecordGuard<'_>> {
         self.runtime.sets.try_lock(self, id, patience, 1)
@@ -439,6 +444,11 @@ impl Database {
     /// Looks up the hosts of the rules in force again, if clients are known by their address. This can block.
     pub fn follow_hosts(&self) {
         self.access_rules().filter(AccessRules::follow_hosts).inspect(|_| self.runtime.tell_watchers());
+    }
+
+    /// Whether the rules in force name a group of the system's, as `role/NAME`.
+    pub fn has_role_rules(&self) -> bool {
+        self.security.has_roles()
     }
 
     /// The rules in force.

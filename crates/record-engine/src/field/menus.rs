@@ -90,3 +90,11 @@ impl Linr {
     pub(crate) const STANDARD: &str = "NO CONVERSION,SLOPE,LINEAR,typeKdegF,typeKdegC,typeJdegF,typeJdegC,\
         typeEdegF(ixe only),typeEdegC(ixe only),typeTdegF,typeTdegC,typeRdegF,typeRdegC,typeSdegF,typeSdegC";
 }
+
+impl Alarm {
+    /// As STAT shows it, or nothing if it is none of the choices.
+    pub fn name(self) -> &'static str {
+        let super::Class::Menu(super::Choices::Fixed(names)) = <Self as super::Scalar>::CLASS else { return "" };
+        names.get(usize::from(self.0)).copied().unwrap_or_default()
+    }
+}

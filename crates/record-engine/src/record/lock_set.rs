@@ -223,6 +223,26 @@ impl LockSets {
         }
     }
 
+    /// Locks the sets of several records at once.
+    pub(crate) fn lock_all<'a>(
+        &'a self,
+        db: &'a dyn Host,
+        records: &[RecordId],
+    ) -> Result<Vec<RecordGuard<'a>>, Error> {
+        let Some(mut awaited) = records.first() else { return Ok(Vec::new()) };
+        // Waiting for a second lock could deadlock, so all are let go before the wait for one that is taken.
+        loop {
+            let mut guards = vec![self.lock(db, *awaited)?];
+            match records
+                .iter()
+                .find(|&&id| self.lock_by(db, id, 1, |_| None).map(|guard| guards.push(guard)).is_none())
+            {
+                Some(taken) => awaited = taken,
+                None => return Ok(guards),
+            }
+        }
+    }
+
     /// Locks a record, having first merged its lock set with that of `other`.
     pub(crate) fn lock_joined<'a>(
         &'a self,

@@ -24,6 +24,7 @@ pub struct View<'a> {
     pub(crate) address: &'a Address,
     field: FieldRef<'a>,
     sample: &'a Sample,
+    events: Events,
 }
 
 impl View<'_> {
@@ -90,6 +91,16 @@ impl View<'_> {
         self.rec.core().extra.used().map(|extra| (extra.amsg.get(), extra.utag.get())).unwrap_or_default()
     }
 
+    /// DESC.
+    pub fn description(&self) -> Str {
+        self.rec.desc.get()
+    }
+
+    /// The kinds of change that caused an update. A read has them all.
+    pub fn events(&self) -> Events {
+        self.events
+    }
+
     /// The name of the record's type.
     pub fn record_type(&self) -> &'static str {
         self.rec.this.kind().name
@@ -111,11 +122,11 @@ pub(crate) struct Monitor {
 impl Monitor {
     #[inline(always)]
     fn deliver(&self, rec: &Rec, field: FieldRef, sample: &Sample, events: Events) {
-        let address = &self.address;
-        let post = |sample: &Sample| self.subscriber.post(self.tag, &View { rec, address, field, sample });
+        let (address, events) = (&self.address, events & self.events);
+        let post = |sample: &Sample| self.subscriber.post(self.tag, &View { rec, address, field, sample, events });
         if address.is_plain {
             post(sample);
-        } else if let Some(sample) = reshape(rec, address, field, sample.clone(), Some(events & self.events)) {
+        } else if let Some(sample) = reshape(rec, address, field, sample.clone(), Some(events)) {
             post(&sample);
         }
     }
@@ -185,7 +196,7 @@ pub(crate) fn post_each(rec: &Rec, events: Events, is_told: impl Fn(&Address) ->
 
 pub(crate) fn view<R>(rec: &Rec, address: &Address, look: impl FnOnce(&View) -> R) -> R {
     let field = rec.this.field(address.def);
-    look(&View { rec, address, field, sample: &read(rec, address, field) })
+    look(&View { rec, address, field, sample: &read(rec, address, field), events: Events::all() })
 }
 
 /// No filter drops a read.

@@ -45,6 +45,11 @@ impl JsonLink {
                 [b'!', name @ ..] if !name.is_empty() => Self::State { name: Str::new(name), is_inverted: true },
                 name => Self::State { name: Str::new(name), is_inverted: false },
             },
+            [("pva", _)] => {
+                return Err(Error::other(
+                    "PVAccess links are not supported: write `NAME CP` or `NAME CA`, for Channel Access",
+                ));
+            }
             [(other, _)] => return Err(unknown("kind of link", other)),
             _ => return Err(Error::other("a JSON link has exactly one key: `const`, `calc` or `state`")),
         })

@@ -12,11 +12,11 @@ pub struct CircuitInfo {
     pub peer: SocketAddr,
     /// The user name that the client gave.
     pub user: Str,
-    /// The host name that the client gave.
+    /// The host name that the client gave. Over PVAccess it is its address.
     pub host: Str,
     /// From 0 to 99.
     pub priority: u16,
-    /// The client's protocol is version 4 and this; 0 until it has said.
+    /// The client's version of PVAccess, or of Channel Access 4; 0 until it has said.
     pub minor_version: u32,
     /// Open channels.
     pub channels: usize,
@@ -65,6 +65,23 @@ pub struct Statistics {
     pub updates_merged: u64,
     /// Refusals at each limit.
     pub refusals: [(Limit, u64); 6],
+}
+
+impl std::ops::Add for Statistics {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            circuits: self.circuits + other.circuits,
+            channels: self.channels + other.channels,
+            subscriptions: self.subscriptions + other.subscriptions,
+            searches: self.searches + other.searches,
+            requests: self.requests + other.requests,
+            updates_sent: self.updates_sent + other.updates_sent,
+            updates_merged: self.updates_merged + other.updates_merged,
+            refusals: self.refusals.map(|(limit, count)| (limit, count + other.refusals[limit as usize].1)),
+        }
+    }
 }
 
 /// Added to once for a batch, not for each request.

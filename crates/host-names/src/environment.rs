@@ -1,4 +1,4 @@
-//! The `EPICS_CA_*` variables, and the addresses that they stand for.
+//! The variables that set up the network, and the addresses that they stand for.
 
 use std::collections::HashSet;
 use std::net::{IpAddr, Ipv4Addr, SocketAddrV4};
@@ -49,7 +49,7 @@ impl Environment<'_> {
                 tracing::warn!("{entry:?} in {name} has no valid port after its colon, and is ignored");
                 continue;
             };
-            match host_names::look_up(host).into_iter().find(IpAddr::is_ipv4) {
+            match crate::look_up(host).into_iter().find(IpAddr::is_ipv4) {
                 Some(IpAddr::V4(host)) => {
                     addresses.extend(seen.insert((host, port)).then(|| SocketAddrV4::new(host, port)))
                 }
@@ -98,4 +98,12 @@ pub fn broadcast_addresses(address: Ipv4Addr) -> Vec<Ipv4Addr> {
     found.sort_unstable();
     found.dedup();
     found
+}
+
+/// The IPv4 address of an interface that is given by its name, such as `eth0`, or by that address.
+pub fn interface_address(name: &str) -> Option<Ipv4Addr> {
+    if_addrs::get_if_addrs().ok()?.into_iter().find_map(|interface| match interface.addr {
+        IfAddr::V4(own) if interface.name == name || name.parse() == Ok(own.ip) => Some(own.ip),
+        _ => None,
+    })
 }

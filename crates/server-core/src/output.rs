@@ -5,12 +5,10 @@ use std::io::{self, ErrorKind};
 use std::mem::take;
 use std::task::Waker;
 
-use ca_codec::{Header, Tail};
 use tokio::net::TcpStream;
 
-use crate::buffers;
-use crate::reading::{Answer, Pin};
 use crate::turns::give_way;
+use crate::{Pin, buffers};
 
 /// Little enough to stay in the processor's cache. It is just under two of the largest packets that TCP builds.
 const CHUNK: usize = 127 << 10;
@@ -19,20 +17,36 @@ const CHUNK: usize = 127 << 10;
 const CHUNKS_PER_TURN: usize = 6;
 
 /// An array of up to this many bytes is encoded at once. A larger one is not worth encoding while its record is locked.
-pub(crate) const SMALL_ARRAY: usize = 4096;
+pub const SMALL_ARRAY: usize = 4096;
+
+/// The elements of an array that are still to be sent.
+pub trait Tail: Send + Sync {
+    /// Appends about `budget` bytes, and says whether that was the last of them.
+    fn write(&mut self, budget: usize, out: &mut Vec<u8>) -> bool;
+
+    /// All of the bytes, if they can be sent as they lie in memory.
+    fn as_bytes(&self) -> Option<&[u8]> {
+        None
+    }
+}
 
 /// Encoded messages, with gaps for arrays, which are encoded a chunk at a time as the client takes them.
-#[derive(Default)]
-pub(crate) struct Output {
+pub struct Output<T> {
     bytes: Vec<u8>,
-    arrays: Vec<Gap>,
+    arrays: Vec<Gap<T>>,
     array_bytes: usize,
 }
 
-struct Gap {
+struct Gap<T> {
     at: usize,
     pin: Pin,
-    tail: Tail,
+    tail: T,
+}
+
+impl<T> Default for Output<T> {
+    fn default() -> Self {
+        Self { bytes: Vec::new(), arrays: Vec::new(), array_bytes: 0 }
+    }
 }
 
 /// Hears that the client is not reading, and how many bytes wait for it. An error ends the write.
@@ -40,24 +54,17 @@ pub(crate) trait OnStall: FnMut(&Waker, usize) -> io::Result<()> {}
 
 impl<F: FnMut(&Waker, usize) -> io::Result<()>> OnStall for F {}
 
-impl Output {
+impl<T: Tail> Output<T> {
     /// Where messages are appended.
     #[inline]
-    pub(crate) fn bytes(&mut self) -> &mut Vec<u8> {
+    pub fn bytes(&mut self) -> &mut Vec<u8> {
         buffers::provide(&mut self.bytes)
     }
 
-    /// Appends an answer, and calls `pin` if its array has to be kept.
-    #[inline(always)]
-    pub(crate) fn answer(&mut self, header: &Header, answer: &Answer, pin: impl FnOnce() -> Pin) {
-        let Some(mut tail) = answer.encode(header, self.bytes()) else { return };
-        let size = answer.dbr.size(header.count);
-        if size <= SMALL_ARRAY {
-            tail.write(usize::MAX, &mut self.bytes);
-        } else {
-            self.arrays.push(Gap { at: self.bytes.len(), pin: pin(), tail });
-            self.array_bytes += size;
-        }
+    /// Puts an array of `size` bytes at a place in [`Output::bytes`], which is not before that of the last.
+    pub fn insert(&mut self, at: usize, tail: T, size: usize, pin: Pin) {
+        self.arrays.push(Gap { at, pin, tail });
+        self.array_bytes += size;
     }
 
     /// Moves messages in, without a copy if they are the first.
@@ -74,7 +81,7 @@ impl Output {
     /// Writes everything, and lets other tasks run during a large array.
     pub(crate) async fn flush(&mut self, stream: &TcpStream, mut on_stall: impl OnStall) -> io::Result<()> {
         let pinned: usize = self.arrays.iter().map(|gap| gap.pin.own_bytes()).sum();
-        let held = self.bytes.capacity() + self.arrays.capacity() * size_of::<Gap>() + pinned;
+        let held = self.bytes.capacity() + self.arrays.capacity() * size_of::<Gap<T>>() + pinned;
         if self.arrays.is_empty() {
             write(stream, &self.bytes, held, &mut on_stall).await?;
         } else {
@@ -82,6 +89,15 @@ impl Output {
             for mut gap in take(&mut self.arrays) {
                 chunk.extend_from_slice(&self.bytes[start..gap.at]);
                 start = gap.at;
+                if let Some(ready) = gap.tail.as_bytes().filter(|ready| ready.len() >= CHUNK) {
+                    write(stream, &chunk, held + chunk.capacity(), &mut on_stall).await?;
+                    chunk.clear();
+                    for part in ready.chunks(CHUNK * CHUNKS_PER_TURN) {
+                        write(stream, part, held + chunk.capacity(), &mut on_stall).await?;
+                        give_way().await;
+                    }
+                    continue;
+                }
                 while !gap.tail.write(CHUNK.saturating_sub(chunk.len()), &mut chunk) {
                     write(stream, &chunk, held + chunk.capacity(), &mut on_stall).await?;
                     chunk.clear();

@@ -4,19 +4,18 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use ca_codec::{Command, MINOR_VERSION};
 use tokio::net::UdpSocket;
 
-use crate::shared::Shared;
+use crate::{Protocol, Shared};
 
 const FIRST_GAP: Duration = Duration::from_millis(20);
 
-pub(crate) async fn send(socket: UdpSocket, shared: Arc<Shared>) {
+pub(crate) async fn send<P: Protocol>(socket: UdpSocket, period: Duration, shared: Arc<Shared<P>>) {
     let (mut running, mut peers) = (shared.running.subscribe(), shared.peers.subscribe());
     let (mut gap, mut number, mut failing) = (FIRST_GAP, 0_u32, HashSet::new());
     while running.wait_for(|&running| running).await.is_ok() {
         let mut beacon = Vec::new();
-        Command::BEACON.header(MINOR_VERSION as u16, shared.port.into(), number, 0).write(&mut beacon);
+        P::beacon(&shared, number, &mut beacon);
         let addresses = peers.borrow_and_update().beacon_addresses.clone();
         for address in addresses {
             match socket.send_to(&beacon, address).await {
@@ -26,7 +25,7 @@ pub(crate) async fn send(socket: UdpSocket, shared: Arc<Shared>) {
             }
         }
         number = number.wrapping_add(1);
-        gap = gap.min(shared.config.beacon_period);
+        gap = gap.min(period);
         gap = tokio::select! {
             () = tokio::time::sleep(gap) => gap * 2,
             _ = running.changed() => FIRST_GAP,

@@ -7,15 +7,15 @@ use std::task::{Poll, Waker};
 use std::time::Duration;
 
 use bytes::BufMut;
-use ca_codec::Framer;
 use socket2::SockRef;
 use tokio::io::AsyncReadExt;
 use tokio::net::TcpStream;
 
-use crate::outbox::Outbox;
-use crate::session::{Progress, Session};
 use crate::turns::{aside, give_way};
-use crate::{Limit, buffers};
+use crate::{Client, Close, Limit, Outbox, Protocol, Session, Update, buffers};
+
+/// This much input is taken for a burst of requests.
+const BURST_BYTES: usize = 256;
 
 /// The most that is read at once. The buffer grows with what has come, never with what a header promises.
 const READ_SIZE: usize = 128 << 10;
@@ -26,40 +26,93 @@ const FLOOD_SIZE: usize = 32 << 10;
 /// How long a large message waits, in steps, for closed circuits to give their memory back.
 const ROOM_PATIENCE: (u32, Duration) = (500, Duration::from_millis(2));
 
-struct Circuit {
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Progress {
+    NeedsInput,
+    HasBacklog,
+    Closed,
+}
+
+struct Circuit<P: Protocol> {
     stream: TcpStream,
     /// Dropped before the session, whose end may have to wait for a record.
     input: Vec<u8>,
-    session: Session,
+    session: P::Session,
     progress: Progress,
     /// What the memory budget was last told of the input, the session and the output.
     charged: usize,
 }
 
-pub(crate) fn run(stream: TcpStream, session: Session) -> impl Future<Output = ()> {
+pub(crate) fn run<P: Protocol>(stream: TcpStream, client: Client<P>) -> impl Future<Output = ()> {
     _ = stream.set_nodelay(true);
     _ = SockRef::from(&stream).set_keepalive(true);
-    let mut circuit = Circuit { stream, session, input: Vec::new(), progress: Progress::NeedsInput, charged: 0 };
+    let session = P::Session::new(client);
+    let mut circuit = Circuit::<P> { stream, session, input: Vec::new(), progress: Progress::NeedsInput, charged: 0 };
     async move {
         if circuit.greet().await.is_ok() {
-            while circuit.turn().await.is_ok() {}
+            let watchdog = circuit.session.watchdog();
+            tokio::select! { biased; () = async { while circuit.turn().await.is_ok() {} } => {}, () = watchdog => {} }
         }
     }
 }
 
-impl Circuit {
-    /// Only this has a time limit, since a healthy client may then be silent for ever.
+/// Runs requests from the front of `input`, and leaves their replies and all due updates in the output.
+fn serve<P: Protocol>(session: &mut P::Session, input: &mut &[u8]) -> Progress {
+    let _burst = (input.len() >= BURST_BYTES).then(wake_ups::hold);
+    let progress = loop {
+        let outbox = &session.client().outbox;
+        if outbox.take_recheck() {
+            if outbox.closed_holding().is_some() {
+                break Progress::Closed;
+            }
+            session.recheck();
+        }
+        if !session.client().has_turn() {
+            break Progress::HasBacklog;
+        }
+        let outcome = session.request(input);
+        if matches!(outcome, Ok(false)) {
+            break Progress::NeedsInput;
+        }
+        session.client().requests += 1;
+        if let Err(Close) = outcome {
+            break Progress::Closed;
+        }
+    };
+    let counts = session.end_turn();
+    session.client().publish(counts);
+    progress
+}
+
+/// Takes turn after turn, until there is output to write or no request left.
+fn serve_all<P: Protocol>(session: &mut P::Session, input: &mut &[u8]) -> Progress {
+    loop {
+        let progress = serve::<P>(session, input);
+        if progress != Progress::HasBacklog || session.client().output.is_full() {
+            return progress;
+        }
+    }
+}
+
+impl<P: Protocol> Drop for Circuit<P> {
+    fn drop(&mut self) {
+        self.session.client().abandon();
+    }
+}
+
+impl<P: Protocol> Circuit<P> {
+    /// After this, only the protocol knows how long a healthy client may be silent.
     async fn greet(&mut self) -> io::Result<()> {
-        let patience = self.session.limits().greeting;
+        let patience = self.session.client().shared.limits.greeting;
         let greeting = async {
-            while !self.session.has_version() {
+            while !self.session.is_greeted() {
                 self.turn().await?;
             }
             Ok(())
         };
         // Boxed, so that the circuit does not carry the timer for the rest of its life.
         let result = Box::pin(tokio::time::timeout(patience, greeting)).await;
-        result.inspect_err(|_| self.session.count_refusal(Limit::Greeting))?
+        result.inspect_err(|_| self.session.client().count_refusal(Limit::Greeting))?
     }
 
     /// Waits for work, does a bounded amount of it, and writes once.
@@ -72,30 +125,32 @@ impl Circuit {
             self.read().await?;
         }
         let mut rest = &self.input[..];
-        let all_at_once = (rest.len() >= FLOOD_SIZE).then(|| aside(|| self.session.serve_all(&mut rest))).flatten();
-        self.progress = all_at_once.unwrap_or_else(|| self.session.serve(&mut rest));
+        let all_at_once =
+            (rest.len() >= FLOOD_SIZE).then(|| aside(|| serve_all::<P>(&mut self.session, &mut rest))).flatten();
+        self.progress = all_at_once.unwrap_or_else(|| serve::<P>(&mut self.session, &mut rest));
         self.input.drain(..self.input.len() - rest.len());
         if self.input.len() < READ_SIZE / 16 {
             let partial = self.input.clone();
             buffers::FOR_MESSAGES.release(&mut std::mem::replace(&mut self.input, partial));
         }
 
-        let (held, outbox, charged) =
-            (self.input.capacity() + self.session.footprint(), &self.session.outbox, &mut self.charged);
+        let (held, charged) = (self.input.capacity() + self.session.footprint(), &mut self.charged);
+        let Client { outbox, output, .. } = self.session.client();
         let on_stall = |waker: &Waker, waiting: usize| {
             charge(outbox, charged, held + waiting);
             if outbox.stall(waker) { Ok(()) } else { Err(ErrorKind::OutOfMemory.into()) }
         };
-        self.session.output.flush(&self.stream, on_stall).await?;
+        output.flush(&self.stream, on_stall).await?;
         charge(outbox, charged, held);
         if self.progress == Progress::Closed { Err(ErrorKind::InvalidData.into()) } else { Ok(()) }
     }
 
     /// Makes room for more of a large message, once the memory budget has it.
     async fn grow(&mut self) -> io::Result<()> {
-        let (outbox, length) = (&self.session.outbox, self.input.len());
-        let capacity = Framer::announced(&self.input).unwrap_or(0).clamp(length + READ_SIZE, 2 * length);
-        charge(outbox, &mut self.charged, capacity + self.session.footprint());
+        let (length, footprint) = (self.input.len(), self.session.footprint());
+        let capacity = P::Session::announced(&self.input).unwrap_or(0).clamp(length + READ_SIZE, 2 * length);
+        let outbox = &self.session.client().outbox;
+        charge(outbox, &mut self.charged, capacity + footprint);
         for _ in 0..ROOM_PATIENCE.0 {
             let usage = outbox.account.budget().usage();
             if usage.used <= usage.limit || outbox.closed_holding().is_some() {
@@ -107,7 +162,7 @@ impl Circuit {
             return Err(ErrorKind::OutOfMemory.into());
         }
         if !ioc_memory::admit(capacity) || self.input.try_reserve_exact(capacity - length).is_err() {
-            self.session.warn(format_args!("there is no memory for a message of over {length} bytes"));
+            self.session.client().close(format_args!("there is no memory for a message of over {length} bytes"));
             return Err(ErrorKind::OutOfMemory.into());
         }
         Ok(())
@@ -118,12 +173,12 @@ impl Circuit {
         poll_fn(|context| {
             let rests = self.progress == Progress::NeedsInput
                 && self.stream.poll_read_ready(context).is_pending()
-                && self.session.outbox.rest(context.waker());
+                && self.session.client().outbox.rest(context.waker());
             has_rested |= rests;
             if rests { Poll::Pending } else { Poll::Ready(()) }
         })
         .await;
-        self.session.outbox.rouse();
+        self.session.client().outbox.rouse();
         if self.progress == Progress::HasBacklog {
             give_way().await;
         } else if !has_rested {
@@ -154,7 +209,7 @@ impl Circuit {
 }
 
 #[inline]
-fn charge(outbox: &Outbox, charged: &mut usize, bytes: usize) {
+fn charge(outbox: &Outbox<impl Update>, charged: &mut usize, bytes: usize) {
     outbox.account.charge(charged, bytes);
     outbox.account.budget().enforce();
 }

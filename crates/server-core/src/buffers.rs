@@ -33,7 +33,7 @@ impl Spares {
 }
 
 /// Frees the spares, which the next busy circuits will make again.
-pub(crate) fn free_spares() {
+pub fn free_spares() {
     [&FOR_MESSAGES, &FOR_ARRAYS].iter().for_each(|spares| spares.buffers.lock().clear());
 }
 

@@ -8,79 +8,57 @@ use std::sync::atomic::Ordering::{AcqRel, Relaxed, Release};
 use std::sync::{Arc, Weak};
 use std::task::Waker;
 
-use ca_codec::{Command, Dbr, Header, Status};
 use ioc_memory::{Account, Budget, Holder};
 use parking_lot::{Mutex, MutexGuard};
-use record_engine::{Subscriber, View};
 use slab::Slab;
 
-use crate::buffers;
-use crate::output::{Output, SMALL_ARRAY};
-use crate::reading::{Answer, Kept, Pin};
+use crate::{Output, Tail, buffers};
 
 /// The updates of a circuit that keeps up are gone in a moment, and are charged for only if they come to more than this.
 const PASSING: usize = 32 << 10;
 
-/// Names a waiting put: its channel, and a serial number.
-pub(crate) type PutKey = (u32, u64);
+/// What another thread leaves for a session, such as that one of its puts has finished.
+pub type Note = (u32, u64);
 
-/// Names a subscription to its outbox, and says all that it takes to encode most updates.
-///
-/// From the top: 32 bits of the client's number for it, 24 of its key, 6 of its type, and its count up to 2.
-#[derive(Clone, Copy)]
-pub(crate) struct Tag(pub(crate) u64);
+/// An update that is not yet encoded.
+pub trait Update: Send + 'static {
+    /// How its arrays are sent.
+    type Tail: Tail;
 
-impl Tag {
-    pub(crate) const KEYS: usize = 1 << 24;
+    /// The bytes that it pins as the circuit's own.
+    fn own_bytes(&self) -> usize;
 
-    fn new(key: usize, request: &Header) -> Self {
-        let low = (key as u32) << 8 | u32::from(request.kind) << 2 | request.count.min(2);
-        Self(u64::from(request.p2) << 32 | u64::from(low))
-    }
-
-    pub(crate) fn id(self) -> u32 {
-        (self.0 >> 32) as u32
-    }
-
-    fn key(self) -> usize {
-        (self.0 as u32 >> 8) as usize
-    }
-
-    pub(crate) fn dbr(self) -> Option<Dbr> {
-        Dbr::from_code((self.0 as u8 >> 2).into())
-    }
-
-    /// The count, if it is 0 or 1.
-    fn small_count(self) -> Option<u32> {
-        Some(self.0 as u32 & 3).filter(|&count| count < 2)
-    }
+    /// Encodes it.
+    fn write(self, output: &mut Output<Self::Tail>, account: &Account);
 }
 
 struct Monitor {
-    count: u32,
+    /// A number of the protocol's own.
+    detail: u32,
+    /// Its newest held update.
     held: Option<u32>,
 }
 
-/// An update that is not yet encoded, and that a newer one replaces.
-struct Held {
-    monitor: usize,
+/// An update that waits as it is. A subscription's newest can be replaced by a newer one.
+struct Held<U> {
+    monitor: u32,
+    /// How many of the subscription's are held before it, and the last of those.
+    before: u32,
+    previous: Option<u32>,
     /// Its place among the bytes that were ever posted, and then among other held updates.
     place: (usize, u64),
-    header: Header,
-    pin: Pin,
-    kept: Kept,
+    update: U,
 }
 
-#[derive(Default)]
-struct State {
+struct State<U> {
     bytes: Vec<u8>,
     bytes_collected: usize,
     /// The bytes of the arrays that held updates pin as the circuit's own.
     bytes_pinned: usize,
     bytes_charged: usize,
     monitors: Slab<Monitor>,
-    held: Slab<Held>,
-    finished_puts: Vec<PutKey>,
+    held: Slab<Held<U>>,
+    notes: Vec<Note>,
     events_off: bool,
     is_stalled: bool,
     /// What the circuit held when the memory budget closed it.
@@ -98,24 +76,17 @@ pub(crate) struct Tally {
     pub(crate) merged: u64,
 }
 
-pub(crate) struct Outbox {
-    state: Mutex<State>,
-    pub(crate) account: Account,
+/// One circuit's mail.
+pub struct Outbox<U> {
+    state: Mutex<State<U>>,
+    /// What the circuit holds is charged here.
+    pub account: Account,
     capacity: usize,
     has_mail: AtomicBool,
     needs_recheck: AtomicBool,
 }
 
-impl Subscriber for Outbox {
-    fn post(&self, tag: u64, view: &View) {
-        let tag = Tag(tag);
-        let Some(dbr) = tag.dbr() else { return };
-        let count = tag.small_count().unwrap_or_else(|| self.count_asked(tag));
-        self.update(tag, count, &Answer::new(view, dbr, count, &mut None));
-    }
-}
-
-impl Holder for Outbox {
+impl<U: Update> Holder for Outbox<U> {
     /// The updates go at once, since the record that is posting them may keep the circuit from ending.
     fn close(&self, bytes: usize) {
         let mut state = self.state.lock();
@@ -129,10 +100,26 @@ impl Holder for Outbox {
     }
 }
 
-impl Outbox {
+impl<U: Update> Outbox<U> {
     pub(crate) fn new(capacity: usize, budget: &Arc<Budget>) -> Arc<Self> {
+        let (bytes, monitors, held, notes, closed_holding, waker, tally) = Default::default();
+        let state = State {
+            bytes,
+            bytes_collected: 0,
+            bytes_pinned: 0,
+            bytes_charged: 0,
+            monitors,
+            held,
+            notes,
+            events_off: false,
+            is_stalled: false,
+            closed_holding,
+            waker,
+            posted: 0,
+            tally,
+        };
         Arc::new_cyclic(|this: &Weak<Self>| Self {
-            state: Mutex::default(),
+            state: state.into(),
             account: budget.open(this.clone()),
             capacity,
             has_mail: false.into(),
@@ -145,91 +132,111 @@ impl Outbox {
         self.state.lock().closed_holding
     }
 
-    pub(crate) fn add_monitor(&self, request: &Header) -> Tag {
-        let monitor = Monitor { count: request.count, held: None };
-        Tag::new(self.state.lock().monitors.insert(monitor), request)
+    /// Makes room for a subscription, and returns its key. `detail` is kept with it.
+    pub fn add_monitor(&self, detail: u32) -> usize {
+        self.state.lock().monitors.insert(Monitor { detail, held: None })
     }
 
-    /// Forgets a subscription that the engine no longer posts to, and returns the count that it asked for.
-    pub(crate) fn remove_monitor(&self, tag: Tag) -> u32 {
+    /// What a subscription was added with.
+    pub fn detail(&self, key: usize) -> u32 {
+        self.state.lock().monitors.get(key).map_or(0, |monitor| monitor.detail)
+    }
+
+    /// Forgets a subscription that the engine no longer posts to, and returns its detail.
+    pub fn remove_monitor(&self, key: usize) -> u32 {
         let mut state = self.state.lock();
-        let monitor = state.monitors.remove(tag.key());
-        state.bytes_pinned -= monitor.held.map_or(0, |index| state.held.remove(index as usize).pin.own_bytes());
-        monitor.count
+        let Monitor { detail, mut held } = state.monitors.remove(key);
+        while let Some(index) = held {
+            let removed = state.held.remove(index as usize);
+            state.bytes_pinned -= removed.update.own_bytes();
+            held = removed.previous;
+        }
+        detail
     }
 
-    fn is_pressed(&self, state: &State) -> bool {
+    fn is_pressed(&self, state: &State<U>) -> bool {
         // A client that does not read cannot be told that it has lost its rights, so its updates stay revocable.
         let is_in_doubt = state.is_stalled && self.needs_recheck();
         state.events_off || is_in_doubt || state.bytes.len() >= self.capacity
     }
 
-    /// Tells a subscription that it gets no value.
-    pub(crate) fn fail(&self, tag: Tag, status: Status) {
-        tag.dbr().inspect(|&dbr| self.update(tag, self.count_asked(tag), &Answer::failure(status, dbr)));
-    }
-
-    fn count_asked(&self, tag: Tag) -> u32 {
-        self.state.lock().monitors.get(tag.key()).map_or(0, |monitor| monitor.count)
-    }
-
+    /// Encodes a small update at once. It is left to [`Outbox::hold`] if the client is behind, which this says by `false`.
     #[inline(always)]
-    fn update(&self, tag: Tag, count: u32, answer: &Answer) {
-        let header = answer.header(Command::EVENT_ADD.header(answer.dbr.code(), count, 0, tag.id()));
+    pub fn post(&self, key: usize, encode: impl FnOnce(&mut Vec<u8>)) -> bool {
         let mut state = self.state.lock();
-        let is_held = !state.held.is_empty() && state.monitors.get(tag.key()).is_none_or(|own| own.held.is_some());
-        if is_held || self.is_pressed(&state) || answer.dbr.size(header.count) > SMALL_ARRAY {
-            self.hold(state, tag, header, answer);
+        let is_held = !state.held.is_empty() && state.monitors.get(key).is_none_or(|own| own.held.is_some());
+        if is_held || self.is_pressed(&state) {
+            return false;
+        }
+        let (start, bytes) = (state.bytes.len(), buffers::provide(&mut state.bytes));
+        encode(bytes);
+        buffers::claim_ahead(bytes, start);
+        state.tally.sent += 1;
+        self.ring(state);
+        self.account.budget().enforce();
+        true
+    }
+
+    /// Keeps an update as it is. If the subscription has `depth` of them here or the client is behind, this one takes the
+    /// place of the last, and `true` is returned.
+    ///
+    /// `keep` is given that one, and the room that there is for [`Pin::new`](crate::Pin::new).
+    #[inline(never)]
+    pub fn hold(&self, key: usize, depth: u32, keep: impl FnOnce(Option<U>, usize) -> U) -> bool {
+        let mut guard = self.state.lock();
+        let depth = if self.is_pressed(&guard) { 1 } else { depth };
+        let state = &mut *guard;
+        let Some(monitor) = state.monitors.get_mut(key).filter(|_| state.closed_holding.is_none()) else {
+            return false;
+        };
+        let count = monitor.held.map_or(0, |index| state.held[index as usize].before + 1);
+        let replaced = monitor.held.filter(|_| count >= depth).map(|index| state.held.remove(index as usize));
+        let is_merged = replaced.is_some();
+        state.tally.merged += u64::from(is_merged);
+        state.posted += 1;
+        let (before, previous, place, replaced) = match replaced {
+            Some(Held { before, previous, place, update, .. }) => (before, previous, place, Some(update)),
+            None => (count, monitor.held, (state.bytes_collected + state.bytes.len(), state.posted), None),
+        };
+        state.bytes_pinned -= replaced.as_ref().map_or(0, U::own_bytes);
+        let update = keep(replaced, self.capacity.saturating_sub(state.bytes_pinned));
+        state.bytes_pinned += update.own_bytes();
+        monitor.held = Some(state.held.insert(Held { monitor: key as u32, before, previous, place, update }) as u32);
+        if state.events_off {
+            self.charge(state);
+            drop(guard);
         } else {
-            let (start, bytes) = (state.bytes.len(), buffers::provide(&mut state.bytes));
-            if let Some(mut tail) = answer.encode(&header, bytes) {
-                tail.write(usize::MAX, bytes);
-            }
-            buffers::claim_ahead(bytes, start);
-            state.tally.sent += 1;
-            self.ring(state);
+            self.ring(guard);
         }
         self.account.budget().enforce();
-    }
-
-    /// Keeps an update as it is, in place of the last one if that is still here.
-    #[inline(never)]
-    fn hold(&self, mut guard: MutexGuard<State>, tag: Tag, header: Header, answer: &Answer) {
-        let state = &mut *guard;
-        let Some(monitor) = state.monitors.get_mut(tag.key()).filter(|_| state.closed_holding.is_none()) else {
-            return;
-        };
-        let replaced = monitor.held.map(|index| state.held.remove(index as usize));
-        state.bytes_pinned -= replaced.as_ref().map_or(0, |held| held.pin.own_bytes());
-        state.tally.merged += u64::from(replaced.is_some());
-        state.posted += 1;
-        let place =
-            replaced.as_ref().map_or((state.bytes_collected + state.bytes.len(), state.posted), |held| held.place);
-        let pin = answer.pin(&self.account, self.capacity.saturating_sub(state.bytes_pinned));
-        state.bytes_pinned += pin.own_bytes();
-        let held = Held { monitor: tag.key(), place, header, pin, kept: answer.keep() };
-        monitor.held = Some(state.held.insert(held) as u32);
-        if state.events_off { self.charge(state) } else { self.ring(guard) }
+        is_merged
     }
 
     /// Sends messages after all that has been posted.
-    pub(crate) fn send(&self, write: impl FnOnce(&mut Vec<u8>)) {
+    pub fn send(&self, write: impl FnOnce(&mut Vec<u8>)) {
         let mut state = self.state.lock();
         write(buffers::provide(&mut state.bytes));
         self.ring(state);
     }
 
-    pub(crate) fn complete_put(&self, key: PutKey, reply: &Header) {
+    /// As [`Outbox::send`], and the session finds `note` when it collects them.
+    pub fn send_with(&self, note: Note, write: impl FnOnce(&mut Vec<u8>)) {
         let mut state = self.state.lock();
-        reply.write(buffers::provide(&mut state.bytes));
-        state.finished_puts.push(key);
+        write(buffers::provide(&mut state.bytes));
+        state.notes.push(note);
         self.ring(state);
     }
 
-    pub(crate) fn set_events_off(&self, events_off: bool) {
+    /// While events are off, each subscription keeps its newest update, and none is sent.
+    pub fn set_events_off(&self, events_off: bool) {
         let mut state = self.state.lock();
         state.events_off = events_off;
         self.ring(state);
+    }
+
+    /// Whether the circuit waits for its client to read.
+    pub fn is_stalled(&self) -> bool {
+        self.state.lock().is_stalled
     }
 
     /// Has the circuit look at the rights and the records of its channels again.
@@ -238,8 +245,9 @@ impl Outbox {
         self.ring(self.state.lock());
     }
 
+    /// Whether rights or records may have changed since the circuit last looked.
     #[inline]
-    pub(crate) fn needs_recheck(&self) -> bool {
+    pub fn needs_recheck(&self) -> bool {
         self.needs_recheck.load(Relaxed)
     }
 
@@ -248,7 +256,7 @@ impl Outbox {
     }
 
     #[inline(always)]
-    fn ring(&self, mut state: MutexGuard<State>) {
+    fn ring(&self, mut state: MutexGuard<State<U>>) {
         self.has_mail.store(true, Relaxed);
         if state.is_stalled || state.bytes.len() + state.bytes_pinned > PASSING {
             self.charge(&mut state);
@@ -261,18 +269,19 @@ impl Outbox {
         }
     }
 
-    fn charge(&self, state: &mut State) {
+    fn charge(&self, state: &mut State<U>) {
         let bytes = state.bytes.capacity() + state.bytes_pinned.next_multiple_of(PASSING);
         self.account.charge(&mut state.bytes_charged, bytes);
     }
 
+    /// Whether there is anything to collect.
     #[inline]
-    pub(crate) fn has_mail(&self) -> bool {
+    pub fn has_mail(&self) -> bool {
         self.has_mail.load(Relaxed)
     }
 
-    /// Moves what has been posted to the output. Returns the puts that it completes, and the updates that it counts.
-    pub(crate) fn collect(&self, output: &mut Output) -> (Vec<PutKey>, Tally) {
+    /// Moves what has been posted to the output. Returns the notes, and the updates that it counts.
+    pub(crate) fn collect(&self, output: &mut Output<U::Tail>) -> (Vec<Note>, Tally) {
         let mut guard = self.state.lock();
         let state = &mut *guard;
         self.has_mail.store(false, Relaxed);
@@ -281,20 +290,20 @@ impl Outbox {
         let mut held = Vec::new();
         if !state.events_off {
             held.extend(take(&mut state.held).into_iter().map(|(_, update)| update));
-            held.iter().for_each(|update| state.monitors[update.monitor].held = None);
+            held.iter().for_each(|update| state.monitors[update.monitor as usize].held = None);
             state.tally.sent += held.len() as u64;
             state.bytes_pinned = 0;
         }
         self.charge(state);
-        let results = (take(&mut state.finished_puts), take(&mut state.tally));
+        let results = (take(&mut state.notes), take(&mut state.tally));
         drop(guard);
 
         held.sort_unstable_by_key(|update| update.place);
         let mut start = 0;
-        for update in held {
-            let end = update.place.0.saturating_sub(offset);
+        for Held { place, update, .. } in held {
+            let end = place.0.saturating_sub(offset);
             output.bytes().extend_from_slice(&bytes[start..end]);
-            output.answer(&update.header, &update.kept.answer(), || update.pin);
+            update.write(output, &self.account);
             start = end;
         }
         bytes.drain(..start);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use ca_codec::{Header, Status, Throttle};
+use errlog::Throttle;
 use ioc_memory::Budget;
 use parking_lot::Mutex;
 use record_engine::Database;
@@ -16,34 +16,42 @@ use tokio::sync::watch;
 use tokio::task::JoinSet;
 
 use crate::search::SearchThread;
-use crate::session::Session;
-use crate::shared::{Peers, Shared};
+use crate::shared::Peers;
 use crate::statistics::Counters;
-use crate::{CircuitInfo, Config, Limit, Sockets, Statistics, beacons, buffers, circuit};
+use crate::{CircuitInfo, Client, Limit, Protocol, Shared, Sockets, Statistics, beacons, budget, buffers, circuit};
 
 /// How long connections wait in the system's queue when there are no descriptors left.
 const ACCEPT_RETRY: Duration = Duration::from_millis(50);
 
 /// A running server. Dropping it closes every socket.
-pub struct Server {
-    shared: Arc<Shared>,
+pub struct Server<P: Protocol> {
+    shared: Arc<Shared<P>>,
     _tasks: JoinSet<()>,
     searches: SearchThread,
     runtime: Handle,
 }
 
-impl Sockets {
+impl<P: Protocol> Sockets<P> {
     /// Starts to answer clients.
     ///
     /// # Panics
     /// Outside a tokio runtime that has I/O and time enabled.
-    pub fn serve(self, database: Database) -> io::Result<Server> {
-        let memory = self.memory.unwrap_or_else(|| (ioc_memory::limit() / 4).min(ioc_memory::room() / 2));
+    pub fn serve(self, database: Database) -> io::Result<Server<P>> {
+        let budget = budget(self.memory);
+        self.serve_within(database, budget)
+    }
+
+    /// As [`Sockets::serve`], within a budget that other servers may share.
+    pub fn serve_within(self, database: Database, budget: Arc<Budget>) -> io::Result<Server<P>> {
+        let network = P::network(&self.config);
+        let (limits, beacon_period) = (network.limits, network.beacon_period);
         let shared = Arc::new(Shared {
             database,
-            budget: Budget::new(memory),
-            largest_request: self.config.limits.message_bytes.min(memory),
-            peers: watch::Sender::new(Peers::of(&self.config)),
+            protocol: P::new(&self.config),
+            largest_request: limits.message_bytes.min(budget.usage().limit),
+            budget,
+            limits,
+            peers: watch::Sender::new(network.into()),
             config: self.config,
             port: self.port,
             running: watch::Sender::new(true),
@@ -52,25 +60,21 @@ impl Sockets {
             log: Throttle::default(),
         });
         let weak = Arc::downgrade(&shared);
-        shared.database.watch(move || {
-            if let Some(shared) = weak.upgrade() {
-                shared.circuits.lock().iter().for_each(|(_, (_, outbox))| outbox.ask_for_recheck());
-            }
-        });
+        shared.database.watch(move || weak.upgrade().iter().for_each(|shared| shared.recheck()));
         let mut tasks = JoinSet::new();
         for listener in self.listeners {
             tasks.spawn(accept(TcpListener::from_std(listener)?, shared.clone()));
         }
-        tasks.spawn(beacons::send(UdpSocket::from_std(self.beacons)?, shared.clone()));
+        tasks.spawn(beacons::send(UdpSocket::from_std(self.beacons)?, beacon_period, shared.clone()));
         let searches = SearchThread::start(self.searches, shared.clone())?;
         Ok(Server { searches, _tasks: tasks, shared, runtime: Handle::current() })
     }
 }
 
-impl Server {
+impl<P: Protocol> Server<P> {
     /// Opens a server's sockets, so that a fault in its settings shows before the records start.
-    pub fn bind(config: Config) -> io::Result<Sockets> {
-        Sockets::open(config)
+    pub fn bind(config: P::Config) -> io::Result<Sockets<P>> {
+        Sockets::open(&config)
     }
 
     /// The TCP port.
@@ -78,14 +82,19 @@ impl Server {
         self.shared.port
     }
 
+    /// What its protocol sees.
+    pub fn shared(&self) -> &Shared<P> {
+        &self.shared
+    }
+
     /// The settings that the server started with.
-    pub fn config(&self) -> &Config {
+    pub fn config(&self) -> &P::Config {
         &self.shared.config
     }
 
     /// Takes the ignored hosts and the addresses for beacons from settings whose host names were looked up later.
-    pub fn follow_hosts(&self, config: &Config) {
-        self.shared.peers.send_if_modified(|peers| std::mem::replace(peers, Peers::of(config)) != *peers);
+    pub fn follow_hosts(&self, config: &P::Config) {
+        self.shared.peers.send_if_modified(|peers| std::mem::replace(peers, Peers::from(P::network(config))) != *peers);
     }
 
     /// Where beacons go now.
@@ -143,7 +152,7 @@ impl Server {
     }
 }
 
-async fn accept(listener: TcpListener, shared: Arc<Shared>) {
+async fn accept<P: Protocol>(listener: TcpListener, shared: Arc<Shared<P>>) {
     let (mut circuits, mut running) = (JoinSet::new(), shared.running.subscribe());
     loop {
         tokio::select! {
@@ -152,11 +161,11 @@ async fn accept(listener: TcpListener, shared: Arc<Shared>) {
             Some(_) = circuits.join_next() => {}
             accepted = listener.accept() => match accepted {
                 Ok(_) if !*running.borrow() => {}
-                Ok((stream, peer)) if shared.circuits.lock().len() >= shared.config.limits.circuits => {
+                Ok((stream, peer)) if shared.circuits.lock().len() >= shared.limits.circuits => {
                     shared.count_refusal(peer, Limit::Circuits);
-                    _ = turn_away(stream);
+                    _ = turn_away::<P>(stream);
                 }
-                Ok((stream, peer)) => _ = circuits.spawn(circuit::run(stream, Session::new(shared.clone(), peer))),
+                Ok((stream, peer)) => _ = circuits.spawn(circuit::run(stream, Client::new(shared.clone(), peer))),
                 Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
                 Err(error) => {
                     shared.log.warn(format_args!("cannot accept a client: {error}"));
@@ -167,8 +176,8 @@ async fn accept(listener: TcpListener, shared: Arc<Shared>) {
     }
 }
 
-fn turn_away(stream: TcpStream) -> io::Result<()> {
+fn turn_away<P: Protocol>(stream: TcpStream) -> io::Result<()> {
     let mut error = Vec::new();
-    Header::default().write_error(u32::MAX, Status::ALLOCMEM, b"the server has too many circuits", &mut error);
+    P::turn_away(&mut error);
     stream.into_std()?.write_all(&error)
 }
