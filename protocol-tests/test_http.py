@@ -89,7 +89,16 @@ def test_metrics_tell_of_the_last_save(watched):
 
 def test_the_manual_lists_every_metric(new_ioc, instrument):
     ioc = new_ioc(EPICS_IOC_LOG_INET=LOOPBACK, EPICS_IOC_LOG_PORT=instrument.port.number)
-    start(ioc, f"iocLogInit\ndrvAsynIPPortConfigure L0 {instrument.address}", PLANT, "", *HTTP, "--state-dir", "state")
+    start(
+        ioc,
+        f"iocLogInit\ndrvAsynIPPortConfigure L0 {instrument.address}",
+        PLANT,
+        "",
+        *HTTP,
+        "--state-dir",
+        "state",
+        "--pva",
+    )
     ioc.process.signal(signal.SIGHUP)
     ioc.process.wait_for("reloaded")
     listed = set(re.findall(r"`oxioc_(\w+)", (ROOT / "docs/monitoring.md").read_text()))

@@ -4,6 +4,7 @@ pub mod files;
 #[path = "../../crates/record-engine/tests/engine/hostile.rs"]
 pub mod hostile;
 pub mod network;
+pub mod pva;
 
 #[path = "../../crates/calc-expr/tests/modules/given.rs"]
 mod given;

@@ -14,7 +14,7 @@ use tokio::runtime::{Builder, Runtime};
 
 use crate::hostile::{blank, load};
 
-static RUNTIME: LazyLock<Runtime> =
+pub(crate) static RUNTIME: LazyLock<Runtime> =
     LazyLock::new(|| Builder::new_multi_thread().worker_threads(1).enable_all().build().unwrap());
 
 /// Shapes the input into whole messages with small ids, which get further than noise. Returns them and what is left.
@@ -32,19 +32,24 @@ fn messages(mut input: &[u8], is_allowed: impl Fn(Command) -> bool) -> (Vec<u8>,
 }
 
 /// Sends the bytes, and reads until the other end closes. A circuit that stays open shows as a time-out.
-fn converse(mut stream: TcpStream, bytes: &[u8]) {
+pub(crate) fn converse(mut stream: TcpStream, bytes: &[u8]) {
     _ = stream.write_all(bytes).and_then(|()| stream.shutdown(Shutdown::Write));
     _ = io::copy(&mut stream, &mut io::sink());
+}
+
+pub(crate) fn running() -> Database {
+    let db = blank();
+    let records = br#"record(ao, a) record(waveform, w) { field(FTVL, SHORT) field(NELM, 900) } record(mbbo, m)
+        record(calcout, c) { field(ODLY, 1) } record(lso, s) record(aao, t) { field(NELM, 3) }"#;
+    assert!(load(&db, records));
+    db.run();
+    db
 }
 
 /// The server gets the input on a circuit that has some channels open, and as a datagram.
 pub fn ca_from_client(input: &[u8]) {
     static IOC: LazyLock<(Database, Server, UdpSocket)> = LazyLock::new(|| {
-        let db = blank();
-        let records = br#"record(ao, a) record(waveform, w) { field(FTVL, SHORT) field(NELM, 900) } record(mbbo, m)
-            record(calcout, c) { field(ODLY, 1) } record(lso, s) record(aao, t) { field(NELM, 3) }"#;
-        assert!(load(&db, records));
-        db.run();
+        let db = running();
         let server = RUNTIME.block_on(async { Server::bind(ca_server::Config::private())?.serve(db.clone()) });
         (db, server.unwrap(), UdpSocket::bind("127.0.0.1:0").unwrap())
     });

@@ -1,18 +1,24 @@
 """EPICS Base 7.0.10, which is packaged as libraries only, behind the part of oxioc's command line that tests use."""
 
+import ctypes
 import getopt
 import shutil
 import signal
 import sys
 
+import pvxslibs.path
 from epicscorelibs import ioc, path
+from setuptools_dso.runtime import find_dso
 
 
 def serve(arguments: list[str]) -> None:
-    options, scripts = getopt.gnu_getopt(arguments, "Sa:d:m:")
+    options, scripts = getopt.gnu_getopt(arguments, "Sa:d:m:", ["pva"])
     ioc.iocshRegisterCommon()
     for definitions in (b"base.dbd", b"dlload.dbd"):
         ioc.dbLoadDatabase(definitions, ioc.DEFAULT_DBD_PATH.encode(), None)
+    if ("--pva", "") in options:
+        ctypes.CDLL(find_dso("pvxslibs.lib.pvxsIoc"), ctypes.RTLD_GLOBAL)
+        ioc.dbLoadDatabase(b"pvxsIoc.dbd", pvxslibs.path.dbd_path.encode(), None)
     ioc.registerRecordDeviceDriver(ioc.pdbbase)
 
     macros = b""

@@ -7,13 +7,17 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import Self
+
+from p4p.client.thread import Context
 
 from .circuit import Circuit
 from .network import Port, search
 from .programs import BASE_TOOLS, SERVER, Program, compile_routines
+from .pva import PvaCircuit
 from .waiting import PATIENCE, eventually
 
 
@@ -129,6 +133,8 @@ class Ioc:
         while self.process.running and time.monotonic() < deadline:
             if answer := search(port, probe, patience=0.02):
                 self.tcp_port = answer
+                if "--pva" in arguments:
+                    self.process.wait_for("All initialization complete")
                 return self
         raise DidNotStart(f"no answer to a search for {probe}; the server said:\n{self.log}")
 
@@ -159,27 +165,37 @@ class Ioc:
         self._cleanup.callback(circuit.close)
         return circuit
 
+    def pva(self, **settings: str) -> Context:
+        """A p4p client that can find this server and no other."""
+        confined = {name: value for name, value in self.port.environment().items() if name.startswith("EPICS_PVA_")}
+        context = Context("pva", conf=confined | settings, useenv=False, nt=False)
+        context.get, context.put = (partial(call, timeout=PATIENCE) for call in (context.get, context.put))
+        return self._cleanup.enter_context(context)
+
+    def pva_circuit(self, order: str = "<", *, log_in: bool = True) -> PvaCircuit:
+        return self._cleanup.enter_context(closing(PvaCircuit(self.port.pva, order, log_in=log_in)))
+
     def client(self, *command: str | os.PathLike[str]) -> Process:
         """Starts a client that can find this server and no other."""
         return self._spawn([str(word) for word in command], self.port.environment())
 
     def tool(self, name: str, *arguments: object) -> Process:
-        """Starts caget, caput, camonitor or cainfo."""
+        """Starts caget, pvget or another of Base's tools."""
         return self.client(BASE_TOOLS / name, "-w", str(PATIENCE / 2), *map(str, arguments))
 
     def caget(self, *arguments: object) -> str:
-        return self._output("caget", *arguments)
+        return self.output("caget", *arguments)
 
     def caput(self, *arguments: object) -> str:
-        return self._output("caput", *arguments)
+        return self.output("caput", *arguments)
 
     def cainfo(self, *arguments: object) -> str:
-        return self._output("cainfo", *arguments)
+        return self.output("cainfo", *arguments)
 
     def camonitor(self, *arguments: object) -> Process:
         return self.tool("camonitor", *arguments)
 
-    def _output(self, name: str, *arguments: object) -> str:
+    def output(self, name: str, *arguments: object) -> str:
         """What a tool that must succeed prints, with each run of blanks as one space."""
         tool = self.tool(name, *arguments)
         assert tool.wait() == 0, f"{name} failed: {tool.stdout}{tool.stderr}"

@@ -20,6 +20,7 @@ class Port:
 
     def __init__(self) -> None:
         self.number, self._claim = _claim_port()
+        self.pva, self._pva_claim = _claim_port()
         # libca starts a caRepeater, which outlives it, unless something holds the repeater's port.
         # Beacons arrive here too.
         self.repeater = udp_socket()
@@ -38,11 +39,19 @@ class Port:
             "EPICS_CAS_INTF_ADDR_LIST": LOOPBACK,
             "EPICS_CAS_AUTO_BEACON_ADDR_LIST": "NO",
             "EPICS_CAS_BEACON_ADDR_LIST": LOOPBACK,
+            "EPICS_PVA_SERVER_PORT": str(self.pva),
+            "EPICS_PVA_BROADCAST_PORT": str(self.pva),
+            "EPICS_PVA_AUTO_ADDR_LIST": "NO",
+            "EPICS_PVA_ADDR_LIST": LOOPBACK,
+            "EPICS_PVAS_INTF_ADDR_LIST": LOOPBACK,
+            "EPICS_PVAS_AUTO_BEACON_ADDR_LIST": "NO",
+            "EPICS_PVAS_BEACON_ADDR_LIST": LOOPBACK,
         }
 
     def release(self) -> None:
         self.repeater.close()
         self._claim.close()
+        self._pva_claim.close()
 
 
 def _claim_port() -> tuple[int, socket.socket]:

@@ -24,6 +24,16 @@
       <id>jca</id>
     </profile>
     <profile>
+      <id>pva</id>
+      <dependencies>
+        <dependency>
+          <groupId>org.phoebus</groupId>
+          <artifactId>core-pva</artifactId>
+          <version>${phoebus}</version>
+        </dependency>
+      </dependencies>
+    </profile>
+    <profile>
       <id>library</id>
       <dependencies>
         <dependency>

@@ -18,7 +18,7 @@ use crate::databases::name;
 /// A program with softIoc's command line, and the scale at which to measure it.
 pub(crate) struct Contender {
     pub(crate) program: PathBuf,
-    /// The script that stands in for it where C is compiled, if it has no `headers` of its own.
+    /// The script that stands in for it where C is compiled or PVAccess is served, if it cannot do those itself.
     stand_in: Option<&'static str>,
     /// How long a measurement lasts.
     pub(crate) spell: Duration,
@@ -30,7 +30,7 @@ impl Contender {
         Self { program: program.into(), stand_in: None, spell: Duration::from_secs(1) / shrink, shrink }
     }
 
-    /// Base's softIoc is packaged without headers, so C runs on the Base of the protocol tests.
+    /// Base's softIoc is packaged without headers or QSRV 2, so those loads run on the Base of the protocol tests.
     pub(crate) fn base(shrink: u32) -> Self {
         let stand_in = Some(concat!(env!("CARGO_MANIFEST_DIR"), "/../../protocol-tests/harness/base_ioc.py"));
         Self { stand_in, ..Self::new(Path::new("softIoc"), shrink) }
@@ -68,8 +68,7 @@ impl Contender {
         for (name, text) in [("load.c", source), ("load.dbd", definitions), ("st.cmd", script)] {
             fs::write(folder.path().join(name), text)?;
         }
-        let (program, first) =
-            self.stand_in.map_or((&*self.program, vec![]), |script| ("python".as_ref(), vec!["-P", script]));
+        let (program, first) = self.newest();
         let flags = "-w -O3 -shared -fPIC -I include -o load.so load.c".split(' ');
         for step in [Command::new(program).args(&first).args(["headers", "include"]), Command::new("cc").args(flags)] {
             ensure!(step.current_dir(&folder).status()?.success(), "{step:?} failed");
@@ -77,17 +76,30 @@ impl Contender {
         self.start(&folder, program, &[&first[..], &["-S", "st.cmd"]].concat(), database)
     }
 
+    /// As [`Contender::serve`], with PVAccess too.
+    pub(crate) fn serve_pva(&self, database: &str) -> Result<Server> {
+        let (program, first) = self.newest();
+        self.start(&TempDir::new()?, program, &[&first[..], &["--pva", "-S", "-d", "load.db"]].concat(), database)
+    }
+
+    /// The program, or what stands in for it, with its first arguments.
+    fn newest(&self) -> (&Path, Vec<&str>) {
+        self.stand_in.map_or((&*self.program, vec![]), |script| ("python".as_ref(), vec!["-P", script]))
+    }
+
     fn start(&self, folder: &TempDir, program: &Path, arguments: &[&str], database: &str) -> Result<Server> {
         let log = folder.path().join("log");
         fs::write(folder.path().join("load.db"), database)?;
-        let port = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?.port();
+        let free = [TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?, TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?];
+        let [port, pva_port] = free.map(|listener| listener.local_addr().map_or(0, |address| address.port()));
         let repeater = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0))?;
         let mut command = confined(program, port, &repeater)?;
+        command.envs(["EPICS_PVAS_SERVER_PORT", "EPICS_PVAS_BROADCAST_PORT"].map(|name| (name, pva_port.to_string())));
         command.args(arguments).current_dir(folder).stdout(Stdio::null()).stderr(File::create(&log)?);
 
         let began = Instant::now();
         let mut server =
-            Server { process: command.spawn()?, port, repeater, spell: self.spell, start_up: Duration::ZERO };
+            Server { process: command.spawn()?, port, pva_port, repeater, spell: self.spell, start_up: Duration::ZERO };
         let (udp, search) = (server.udp()?, searches([(0, name(0))]));
         // A timed read would wait for the kernel's next tick, which is long beside a quick start.
         udp.set_nonblocking(true)?;
@@ -116,6 +128,8 @@ fn confined(program: &Path, port: u16, repeater: &UdpSocket) -> Result<Command> 
         .envs(ports.map(|name| (name, port.to_string())))
         .envs(beacon_ports.map(|name| (name, beacon_port.to_string())))
         .envs(lists.map(|name| (name, "127.0.0.1")))
+        .envs(["EPICS_PVAS_INTF_ADDR_LIST", "EPICS_PVAS_BEACON_ADDR_LIST"].map(|name| (name, "127.0.0.1")))
+        .env("EPICS_PVAS_AUTO_BEACON_ADDR_LIST", "NO")
         .envs([("EPICS_CA_AUTO_ADDR_LIST", "NO"), ("EPICS_CAS_AUTO_BEACON_ADDR_LIST", "NO")]);
     Ok(command)
 }
@@ -124,6 +138,7 @@ fn confined(program: &Path, port: u16, repeater: &UdpSocket) -> Result<Command> 
 pub(crate) struct Server {
     process: Child,
     port: u16,
+    pub(crate) pva_port: u16,
     repeater: UdpSocket,
     pub(crate) spell: Duration,
     pub(crate) start_up: Duration,

@@ -5,6 +5,7 @@ mod catime;
 mod footprint;
 mod instruments;
 mod modules;
+mod pva;
 mod sharing;
 mod throughput;
 mod types;
@@ -76,6 +77,7 @@ pub(crate) const LOADS: &[Load] = &[
     load("scan", throughput::scan, &["CPU ns per calc record, 50,000 scanned at 10 Hz"]),
     Load { name: TYPES, figures: &types::TYPES, run: Run::Parts(types::one), on_base: true },
     Load { name: "c", figures: &c_code::FIGURES, run: Run::Parts(c_code::one), on_base: true },
+    Load { name: "pva", figures: &pva::FIGURES, run: Run::Parts(pva::one), on_base: true },
     Load { name: "modules", figures: &modules::TYPES, run: Run::Parts(modules::one), on_base: false },
     Load { name: "acalcout", figures: &modules::ARRAY_FIGURES, run: Run::Whole(modules::arrays), on_base: false },
     growth("instruments-200", |on| instruments::run(on, 200), &instruments::FIGURES),

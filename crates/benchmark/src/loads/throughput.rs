@@ -131,7 +131,7 @@ pub(super) fn cpu_per_count(on: &Contender, server: &Server, records: usize) -> 
     Ok(cpu / (after - before) / records as f64)
 }
 
-const ELEMENTS: usize = 1_000_000;
+pub(super) const ELEMENTS: usize = 1_000_000;
 
 pub(super) fn image(number: usize) -> String {
     record("waveform", number, &[("FTVL", "DOUBLE"), ("NELM", &ELEMENTS.to_string())])
