@@ -98,6 +98,7 @@ fn every_command_is_in_the_manual() {
             include_str!("../../../../docs/shell.md"),
             include_str!("../../../../docs/autosave.md"),
             include_str!("../../../../docs/instruments.md"),
+            include_str!("../../../../docs/pvaccess.md"),
             include_str!("../../../../docs/modules.md")
         ),
     );
