@@ -9,9 +9,10 @@ import pytest
 from harness import BASE, PATIENCE, PLANT, SERVER, Circuit, Ioc, search
 from harness.instrument import Instrument
 from harness.programs import Program
+from harness.web import HTTP
 
-# These need Java, so scripts/phoebus runs them.
-collect_ignore = ["phoebus"]
+# These need Java or Chromium, so scripts/phoebus and scripts/browser run them.
+collect_ignore = ["phoebus", "browser"]
 
 
 @pytest.fixture
@@ -40,6 +41,18 @@ def serve(new_ioc: Callable[..., Ioc]) -> Callable[..., Ioc]:
 
     def start(database: str, routines: Path | None = None, **env: object) -> Ioc:
         return new_ioc(**env).serve(database, routines=routines)
+
+    return start
+
+
+@pytest.fixture
+def watched(new_ioc: Callable[..., Ioc]) -> Callable[..., Ioc]:
+    """`watched(database, *options)` is the server under test, ready, with `--http`."""
+
+    def start(database: str, *options: str, routines: Path | None = None) -> Ioc:
+        ioc = new_ioc().serve(database, *HTTP, *options, routines=routines)
+        ioc.process.wait_for("ready:")
+        return ioc
 
     return start
 

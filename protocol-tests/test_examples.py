@@ -35,6 +35,14 @@ def test_int64in(example):
     assert ioc.caget("-t", "-s", "pulses:total") == "9007199254740993"
 
 
+def test_vacuum(example):
+    circuit = example("vacuum.db", "bl1:permit").circuit()
+    eventually(lambda: circuit.read("bl1:permit").severity, lambda severity: severity == Severity.MAJOR)
+    circuit.put("bl1:leak", 0)
+    eventually(lambda: circuit.read("bl1:permit"), lambda seen: (seen.value, seen.severity) == (1, Severity.NO_ALARM))
+    assert circuit.read("bl1:valve").value == 1
+
+
 def test_longout(example):
     circuit = example("longout.db", "motor:drive").circuit()
     for demand, output in [(30, 30), (500, 100), (-2000, 0)]:

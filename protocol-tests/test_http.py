@@ -1,6 +1,5 @@
 """What supervisors see: the pages of --http, the notice to systemd, and the log."""
 
-import http.client
 import json
 import re
 import signal
@@ -8,47 +7,17 @@ import socket
 import subprocess
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from harness import PATIENCE, PLANT, ROOT, ROUTINES, SERVER, eventually, record
 from harness.instrument import start
 from harness.network import LOOPBACK
+from harness.web import HTTP, address, get, metrics
 
 pytestmark = pytest.mark.oxioc_only
-
-HTTP = ("--http", f"{LOOPBACK}:0")
-
-
-def address(ioc):
-    return LOOPBACK, int(re.search(r"serving HTTP on \S+:(\d+)", ioc.process.wait_for("serving HTTP"))[1])
-
-
-def get(ioc, path, method="GET"):
-    connection = http.client.HTTPConnection(*address(ioc), timeout=PATIENCE)
-    connection.request(method, path)
-    with connection.getresponse() as response:
-        return response.status, response.read().decode()
-
-
-def metrics(ioc):
-    """Each sample, by its name without the prefix and then its labels, as Prometheus's own parser reads them."""
-    samples = [each for family in text_string_to_metric_families(get(ioc, "/metrics")[1]) for each in family.samples]
-    assert all(sample.name.startswith("oxioc_") for sample in samples)
-    return {" ".join([sample.name.removeprefix("oxioc_"), *sample.labels.values()]): sample.value for sample in samples}
 
 
 def health_command(ioc):
     return subprocess.run([*SERVER, "health", "{}:{}".format(*address(ioc))], capture_output=True, text=True)
-
-
-@pytest.fixture
-def watched(new_ioc):
-    def start(database, *options, routines=None):
-        ioc = new_ioc().serve(database, *HTTP, *options, routines=routines)
-        ioc.process.wait_for("ready:")
-        return ioc
-
-    return start
 
 
 def test_metrics_count_clients_records_and_links(watched):
@@ -145,7 +114,11 @@ def test_a_file_name_stays_text_among_the_metrics(watched):
 
 def test_the_pages_can_only_be_read(watched):
     ioc = watched(PLANT)
-    assert [get(ioc, "/")[0], get(ioc, "/metrics", "POST")[0], get(ioc, "/readyz?x", "HEAD")] == [404, 405, (200, "")]
+    assert [get(ioc, "/other")[0], get(ioc, "/metrics", "POST")[0], get(ioc, "/readyz?x", "HEAD")] == [
+        404,
+        405,
+        (200, ""),
+    ]
 
 
 def test_idle_and_bad_clients_keep_nobody_out(watched):
@@ -158,7 +131,7 @@ def test_idle_and_bad_clients_keep_nobody_out(watched):
     assert ioc.process.descriptors <= before + 64
     for request, status in [
         (b"\xff\0 nonsense\r\n\r\n", b" 400 "),
-        (b"GET / HTTP/1.1\r\nX: ".ljust(8192, b"x"), b" 431 "),
+        (b"GET / HTTP/1.1\r\nX: ".ljust(32768, b"x"), b" 431 "),
     ]:
         with socket.create_connection(address(ioc), PATIENCE) as client:
             client.sendall(request)

@@ -13,7 +13,7 @@ import pytest
 from harness import PATIENCE, Dbr, Severity, Status, eventually, record
 from harness.instrument import Instrument, start
 from harness.network import LOOPBACK
-from test_http import HTTP, metrics
+from harness.web import HTTP, metrics
 from test_stream import GOOD, SETPOINT, stream
 
 pytestmark = pytest.mark.oxioc_only

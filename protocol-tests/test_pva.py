@@ -13,7 +13,7 @@ from p4p.client.thread import Disconnected, RemoteError
 
 from harness import PATIENCE, SERVER, eventually, record
 from harness.network import LOOPBACK
-from test_http import HTTP, metrics
+from harness.web import HTTP, metrics
 
 LIMITS = {"HOPR": 100, "LOPR": -100, "DRVH": 90, "DRVL": -90, "HIGH": 50, "HSV": "MINOR"}
 DATABASE = "".join(

@@ -14,7 +14,7 @@ from harness import PATIENCE, Circuit, Command, Dbr, Eca, Port, Severity, eventu
 from harness.ioc import Process
 from harness.network import LOOPBACK
 from harness.programs import BASE_TOOLS
-from test_http import HTTP, metrics
+from harness.web import HTTP, metrics
 
 pytestmark = pytest.mark.oxioc_only
 

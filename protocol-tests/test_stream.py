@@ -8,7 +8,7 @@ import pytest
 
 from harness import ROOT, SERVER, Dbr, Port, Severity, Status, eventually, record, tagged
 from harness.instrument import start
-from test_http import HTTP, metrics
+from harness.web import HTTP, metrics
 
 pytestmark = pytest.mark.oxioc_only
 

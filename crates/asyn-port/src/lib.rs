@@ -36,5 +36,5 @@ pub use failure::Failure;
 pub use input::{End, Framing, Reply};
 pub use port::{Change, Counters, Limits, Port, Settings, Status, Watcher};
 pub use runtime::{batch_wake_ups, block_on, spawn};
-pub use trace::{Destination, Trace, TraceSettings};
+pub use trace::{Destination, Happening, Trace, TraceSettings};
 pub use turn::{Listener, Turn};

@@ -1,9 +1,10 @@
 //! asyn's trace: what a port tells of its work, and where.
 
+use std::collections::VecDeque;
 use std::fmt::{Arguments, Write as _};
 use std::fs::File;
 use std::io::{self, Write};
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use std::sync::mpsc::{SyncSender, sync_channel};
 use std::thread;
 
@@ -14,6 +15,14 @@ use parking_lot::Mutex;
 const BACKLOG: usize = 4096;
 /// The most bytes of a message that a line shows, whatever is asked for.
 const MOST_SHOWN: usize = 4096;
+
+/// The lines of a history, and the bytes of each.
+const HISTORY: (usize, usize) = (8, 120);
+
+static KEEPS_HISTORY: AtomicBool = AtomicBool::new(false);
+
+/// When, what, and the first of the bytes.
+pub type Happening = (Timestamp, &'static str, Vec<u8>);
 
 /// Where a trace goes.
 #[derive(Clone, Debug, Default)]
@@ -68,6 +77,7 @@ pub struct Trace {
     mask: AtomicU32,
     settings: Mutex<TraceSettings>,
     errors: errlog::Throttle,
+    history: Mutex<VecDeque<Happening>>,
 }
 
 impl Trace {
@@ -82,7 +92,13 @@ impl Trace {
 
     /// One for what has this name.
     pub fn new(name: &str, settings: TraceSettings) -> Self {
-        Self { name: name.into(), mask: settings.mask.into(), settings: settings.into(), errors: Default::default() }
+        Self {
+            name: name.into(),
+            mask: settings.mask.into(),
+            settings: settings.into(),
+            errors: Default::default(),
+            history: Mutex::default(),
+        }
     }
 
     /// Its settings.
@@ -97,12 +113,33 @@ impl Trace {
         self.mask.store(settings.mask, Relaxed);
     }
 
+    /// Has every trace keep its last few reads, writes and faults from now on, whatever its mask.
+    pub fn keep_histories() {
+        KEEPS_HISTORY.store(true, Relaxed);
+    }
+
+    /// Those, the oldest first.
+    pub fn history(&self) -> Vec<Happening> {
+        self.history.lock().iter().cloned().collect()
+    }
+
+    fn remember(&self, what: &'static str, bytes: &[u8]) {
+        let mut history = self.history.lock();
+        let is_full = history.len() == HISTORY.0;
+        let mut kept = history.pop_front_if(|_| is_full).map(|(.., kept)| kept).unwrap_or_default();
+        bytes[..bytes.len().min(HISTORY.1)].clone_into(&mut kept);
+        history.push_back((Timestamp::now(), what, kept));
+    }
+
     fn is_on(&self, reason: u32) -> bool {
         self.mask.load(Relaxed) & reason != 0
     }
 
     /// Logs a fault, with further lines that explain it, unless there have been too many of late.
     pub fn error(&self, text: Arguments, details: impl FnOnce() -> Vec<String>) {
+        if KEEPS_HISTORY.load(Relaxed) {
+            self.remember("fault", text.to_string().as_bytes());
+        }
         if self.is_on(Self::ERROR) {
             self.errors.pass(text, |line| {
                 tracing::warn!(port = self.name, "{line}");
@@ -119,7 +156,10 @@ impl Trace {
     }
 
     /// Tells of bytes that were read or written.
-    pub fn bytes(&self, reason: u32, what: &str, bytes: &[u8]) {
+    pub fn bytes(&self, reason: u32, what: &'static str, bytes: &[u8]) {
+        if reason == Self::DRIVER && KEEPS_HISTORY.load(Relaxed) {
+            self.remember(what, bytes);
+        }
         if !self.is_on(reason) {
             return;
         }

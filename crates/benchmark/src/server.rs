@@ -1,7 +1,7 @@
 //! A server process on a private loopback port, and what it costs the machine.
 
 use std::fs::{self, File};
-use std::net::{Ipv4Addr, TcpListener, UdpSocket};
+use std::net::{Ipv4Addr, SocketAddr, TcpListener, UdpSocket};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::thread::sleep;
@@ -74,6 +74,11 @@ impl Contender {
             ensure!(step.current_dir(&folder).status()?.success(), "{step:?} failed");
         }
         self.start(&folder, program, &[&first[..], &["-S", "st.cmd"]].concat(), database)
+    }
+
+    /// As [`Contender::serve`], with the page at this address.
+    pub(crate) fn serve_http(&self, address: SocketAddr, database: &str) -> Result<Server> {
+        self.start(&TempDir::new()?, &self.program, &["--http", &address.to_string(), "-S", "-d", "load.db"], database)
     }
 
     /// As [`Contender::serve`], with PVAccess too.

@@ -1,11 +1,9 @@
 //! Subscriptions' updates, on their way through a circuit's outbox.
 
-use std::sync::Arc;
-
 use ca_codec::{Command, Dbr, Header, Status};
 use ioc_memory::Account;
-use record_engine::{Subscriber, View};
-use server_core::{Outbox, Output, Pin, SMALL_ARRAY};
+use record_engine::View;
+use server_core::{Output, Pin, Posted, SMALL_ARRAY};
 
 use crate::reading::{Answer, Elements, Kept};
 
@@ -18,7 +16,7 @@ pub(crate) struct Tag(pub(crate) u64);
 impl Tag {
     pub(crate) const KEYS: usize = 1 << 24;
 
-    fn new(key: usize, request: &Header) -> Self {
+    pub(crate) fn new(key: usize, request: &Header) -> Self {
         let low = (key as u32) << 8 | u32::from(request.kind) << 2 | request.count.min(2);
         Self(u64::from(request.p2) << 32 | u64::from(low))
     }
@@ -27,7 +25,7 @@ impl Tag {
         (self.0 >> 32) as u32
     }
 
-    fn key(self) -> usize {
+    pub(crate) fn key(self) -> usize {
         (self.0 as u32 >> 8) as usize
     }
 
@@ -60,44 +58,34 @@ impl server_core::Update for Update {
     }
 }
 
-/// What records post to. The outbox keeps the count that each subscription asked for.
-pub(crate) struct Updates(pub(crate) Arc<Outbox<Update>>);
+/// It keeps the count that each subscription asked for.
+pub(crate) type Outbox = server_core::Outbox<Update>;
 
-impl Subscriber for Updates {
-    fn post(&self, tag: u64, view: &View) {
+impl Posted for Update {
+    #[inline]
+    fn post(outbox: &Outbox, tag: u64, view: &View) {
         let tag = Tag(tag);
         let Some(dbr) = tag.dbr() else { return };
-        let count = tag.small_count().unwrap_or_else(|| self.0.detail(tag.key()));
-        self.update(tag, count, &Answer::new(view, dbr, count, &mut None));
+        let count = tag.small_count().unwrap_or_else(|| outbox.detail(tag.key()));
+        update(outbox, tag, count, &Answer::new(view, dbr, count, &mut None));
     }
 }
 
-impl Updates {
-    pub(crate) fn add_monitor(&self, request: &Header) -> Tag {
-        Tag::new(self.0.add_monitor(request.count), request)
-    }
+/// Tells a subscription that it gets no value.
+pub(crate) fn fail(outbox: &Outbox, tag: Tag, status: Status) {
+    tag.dbr().inspect(|&dbr| update(outbox, tag, outbox.detail(tag.key()), &Answer::failure(status, dbr)));
+}
 
-    /// Returns the count that the subscription asked for.
-    pub(crate) fn remove_monitor(&self, tag: Tag) -> u32 {
-        self.0.remove_monitor(tag.key())
-    }
-
-    /// Tells a subscription that it gets no value.
-    pub(crate) fn fail(&self, tag: Tag, status: Status) {
-        tag.dbr().inspect(|&dbr| self.update(tag, self.0.detail(tag.key()), &Answer::failure(status, dbr)));
-    }
-
-    #[inline(always)]
-    fn update(&self, tag: Tag, count: u32, answer: &Answer) {
-        let header = answer.header(Command::EVENT_ADD.header(answer.dbr.code(), count, 0, tag.id()));
-        let encode = |bytes: &mut Vec<u8>| {
-            if let Some(mut tail) = answer.encode(&header, bytes) {
-                tail.write(usize::MAX, bytes);
-            }
-        };
-        if answer.dbr.size(header.count) > SMALL_ARRAY || !self.0.post(tag.key(), encode) {
-            let pin = |room| Pin::new(&answer.sample.value, &self.0.account, room);
-            self.0.hold(tag.key(), 1, |_, room| Update { header, pin: pin(room), kept: answer.keep() });
+#[inline(always)]
+fn update(outbox: &Outbox, tag: Tag, count: u32, answer: &Answer) {
+    let header = answer.header(Command::EVENT_ADD.header(answer.dbr.code(), count, 0, tag.id()));
+    let encode = |bytes: &mut Vec<u8>| {
+        if let Some(mut tail) = answer.encode(&header, bytes) {
+            tail.write(usize::MAX, bytes);
         }
+    };
+    if answer.dbr.size(header.count) > SMALL_ARRAY || !outbox.post(tag.key(), encode) {
+        let pin = |room| Pin::new(&answer.sample.value, &outbox.account, room);
+        outbox.hold(tag.key(), 1, |_, room| Update { header, pin: pin(room), kept: answer.keep() });
     }
 }

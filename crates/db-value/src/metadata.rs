@@ -36,6 +36,11 @@ impl Timestamp {
         self.since(Self::default())
     }
 
+    /// Seconds since 1970.
+    pub fn unix_seconds(self) -> f64 {
+        self.as_secs_f64() + f64::from(Self::UNIX_OFFSET)
+    }
+
     /// The seconds from `earlier` to this moment; negative if it is in fact later.
     pub fn since(self, earlier: Self) -> f64 {
         f64::from(self.seconds) - f64::from(earlier.seconds) + (f64::from(self.nanos) - f64::from(earlier.nanos)) * 1e-9

@@ -44,6 +44,9 @@ pub trait Host {
     /// Adds a figure to `/metrics`, with one value for each `label`. A name that ends in `_total` is a counter's.
     fn metric(&mut self, name: &'static str, help: &'static str, label: &'static str, figures: Figures);
 
+    /// Adds a member to what the page's API says of the IOC. Returns whether there is a page, and so anybody to ask.
+    fn section(&mut self, name: &'static str, section: Section) -> bool;
+
     /// Has `hook` run before the process ends. It must take no more than a second or so.
     fn at_exit(&mut self, hook: Box<dyn FnOnce() + Send>);
 
@@ -69,6 +72,9 @@ pub enum Moment<'a> {
 
 /// Gives the present values of a metric, each with the value of its label.
 pub type Figures = Box<dyn Fn() -> Vec<(String, f64)> + Send + Sync>;
+
+/// Describes something of a module's as it is now.
+pub type Section = Box<dyn Fn() -> serde_json::Value + Send + Sync>;
 
 /// A running IOC. No method waits.
 pub trait Process: Send + Sync {

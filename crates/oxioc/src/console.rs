@@ -19,6 +19,8 @@ pub(crate) enum Form {
     Log,
     /// Kept, for `check --json` to print at the end.
     Kept(Vec<Value>),
+    /// Not at all.
+    Silent,
 }
 
 /// The failure of a step whose faults have been reported already.
@@ -30,6 +32,8 @@ pub(crate) struct Console {
     pub(crate) form: Form,
     /// The files that stand in for standard input, output and error during a redirection.
     pub(crate) redirected: [Option<Arc<File>>; 3],
+    /// The first faults of a start-up or a reload, for the page.
+    pub(crate) noted: Option<Vec<Value>>,
     /// `check` drops the output of commands.
     is_checking: bool,
     pub(crate) errors: usize,
@@ -43,7 +47,14 @@ impl Console {
             (_, Format::Json) => Form::Log,
             (_, Format::Text) => Form::Text,
         };
-        Console { form, redirected: Default::default(), is_checking: options.checking(), errors: 0, warnings: 0 }
+        Console {
+            form,
+            noted: options.has_page().then(Vec::new),
+            redirected: Default::default(),
+            is_checking: options.checking(),
+            errors: 0,
+            warnings: 0,
+        }
     }
 
     pub(crate) fn print(&self, text: &[u8]) -> io::Result<()> {
@@ -64,7 +75,10 @@ impl Console {
 
     pub(crate) fn report(&mut self, fault: Diagnostic) {
         *(if fault.is_error() { &mut self.errors } else { &mut self.warnings }) += 1;
+        const MOST_NOTED: usize = 200;
+        self.noted.iter_mut().filter(|noted| noted.len() < MOST_NOTED).for_each(|noted| noted.push(fault.to_json()));
         match (&mut self.form, &self.redirected[2]) {
+            (Form::Silent, _) => {}
             (Form::Kept(faults), _) => faults.push(fault.to_json()),
             (_, Some(file)) => _ = writeln!(&**file, "{fault}"),
             (Form::Text, None) => {

@@ -1,5 +1,7 @@
 //! `oxioc demo`.
 
+use std::net::SocketAddr;
+
 use record_engine::Database;
 
 use crate::{Ioc, Moment};
@@ -25,8 +27,11 @@ pub(crate) fn register_routine(db: &Database) {
 
 pub(crate) fn add(ioc: &mut Ioc) {
     ioc.embed("demo.db", include_str!("demo.db"));
-    ioc.at(Moment::Running, |ioc| {
-        ioc.console.print_line(THINGS_TO_TRY);
+}
+
+pub(crate) fn introduce(ioc: &mut Ioc, page: SocketAddr) {
+    ioc.at(Moment::Running, move |ioc| {
+        ioc.console.print_line(format!("\nOpen http://{page}/ in a browser.{THINGS_TO_TRY}"));
         Ok(())
     });
 }

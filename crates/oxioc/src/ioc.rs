@@ -16,7 +16,7 @@ use crate::exit::Exit;
 use crate::groups::GroupFile;
 use crate::limits::Limits;
 use crate::load::Load;
-use crate::monitoring::Status;
+use crate::monitoring::{Insight, Status};
 use crate::options::Options;
 use crate::saving::Saving;
 use crate::shell::Shell;
@@ -79,7 +79,11 @@ impl Ioc {
         let commands = commands::all().map(|command| (command.name(), command)).collect();
         let saving = Saving::new(&db, options.checking());
         let mut ioc = Ioc {
-            status: Status::new(&db, &saving.autosave),
+            status: Status::new(
+                &db,
+                &saving.autosave,
+                options.has_page().then(|| Insight::new(crate::reload::review_soon)),
+            ),
             saving,
             c_code: CCode::default(),
             db,

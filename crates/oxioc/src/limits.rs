@@ -11,9 +11,10 @@ pub(crate) struct Limits {
     pub(crate) server: ca_server::Limits,
     pub(crate) files: ioc_files::Limits,
     pub(crate) engine: record_engine::Options,
-    /// These two have no fixed default here.
+    /// These have no fixed default here.
     pub(crate) memory: Option<usize>,
     pub(crate) log_bytes: Option<usize>,
+    pub(crate) browsers: Option<usize>,
     /// Those that a module asks for by name.
     pub(crate) of_modules: HashMap<&'static str, usize>,
 }
@@ -21,7 +22,7 @@ pub(crate) struct Limits {
 type Setter = fn(&mut Limits, usize);
 
 /// Each limit's name, the most that it can be, and where it goes. A depth can be only what the stack has room for.
-const LIMITS: [(&str, usize, Setter); 19] = [
+const LIMITS: [(&str, usize, Setter); 20] = [
     ("memory", 1 << 50, |limits, value| limits.memory = Some(value)),
     ("message_bytes", u32::MAX as usize, |limits, value| limits.server.message_bytes = value),
     ("circuits", u32::MAX as usize, |limits, value| limits.server.circuits = value),
@@ -30,6 +31,7 @@ const LIMITS: [(&str, usize, Setter); 19] = [
     ("waiting_puts", u32::MAX as usize, |limits, value| limits.server.waiting_puts = value),
     ("queued_bytes", u32::MAX as usize, |limits, value| limits.server.queued_bytes = value),
     ("greeting", u32::MAX as usize, |limits, value| limits.server.greeting = Duration::from_secs(value as u64)),
+    ("browsers", 1 << 20, |limits, value| limits.browsers = Some(value)),
     ("log_bytes", u32::MAX as usize, |limits, value| limits.log_bytes = Some(value)),
     ("file_size", u32::MAX as usize, |limits, value| limits.files.file_size = value),
     ("include_depth", 500, |limits, value| limits.files.include_depth = value),

@@ -12,6 +12,7 @@ use record_engine::{Database, LoadRules, Loader};
 use crate::Ioc;
 use crate::check::Notes;
 use crate::console::Reported;
+use crate::monitoring::Places;
 use crate::saving::Templates;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -49,6 +50,8 @@ pub(crate) struct Findings {
     pub(crate) notes: Option<Notes>,
     /// The databases that were read, if `autosaveBuild` needs to know.
     pub(crate) templates: Option<Templates>,
+    /// Where records are defined, if the page needs to know.
+    pub(crate) places: Option<Places>,
 }
 
 impl Load {
@@ -130,6 +133,9 @@ struct Reader<'a, 'f> {
 impl Visitor for Reader<'_, '_> {
     #[inline]
     fn item(&mut self, item: Item<'_>) {
+        if let (Item::Record { name, .. }, Some(places)) = (&item, &mut self.findings.places) {
+            places.note(name);
+        }
         match (&item, &mut self.findings.notes) {
             (Item::Variable(name), _) => self.findings.variables.push(name.to_string()),
             (_, Some(notes)) => notes.note(&item),
@@ -200,12 +206,14 @@ impl Ioc {
         let load = Load { rules, most_pattern_names, ..load };
         let mut findings = Findings {
             notes: self.notes.take(),
+            places: self.status.insight.as_ref().map(|insight| std::mem::take(&mut *insight.places.lock())),
             templates: self.saving.made.is_building().then(Vec::new),
             ..Findings::default()
         };
         self.watching(|ioc| load.apply(&ioc.db, &mut findings));
         self.loads.push(load);
         self.notes = findings.notes;
+        self.status.keep_places(findings.places);
         findings.variables.into_iter().for_each(|name| self.variables.declare(name));
         let reported = self.report_once_each(findings.diagnostics);
         if let Some(templates) = findings.templates {

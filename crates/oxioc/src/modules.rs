@@ -6,7 +6,7 @@ use std::thread;
 
 use anyhow::Result;
 use ioc_files::Diagnostic;
-use ioc_module::{Action, Figures, Hook, Host, Moment, Process};
+use ioc_module::{Action, Figures, Hook, Host, Moment, Process, Section};
 use parking_lot::Mutex;
 use record_engine::{Database, Error};
 use tokio::runtime::Handle;
@@ -47,8 +47,8 @@ impl Ioc {
     }
 }
 
-/// One thread does them all, in turn. Each comes from a record that waits for it, so there can be only so many.
-fn post(errand: Errand) {
+/// One thread does them all, in turn. Each but one comes from a record that waits for it, so there can be only so many.
+pub(crate) fn post(errand: Errand) {
     static ERRANDS: LazyLock<mpsc::Sender<Errand>> = LazyLock::new(|| {
         let (sender, errands) = mpsc::channel::<Errand>();
         let serve = move || {
@@ -109,6 +109,10 @@ impl Host for Lent<'_> {
 
     fn metric(&mut self, name: &'static str, help: &'static str, label: &'static str, figures: Figures) {
         self.0.status.metrics.lock().push(Metric { name, help, label, figures });
+    }
+
+    fn section(&mut self, name: &'static str, section: Section) -> bool {
+        self.0.status.insight.as_ref().map(|insight| insight.sections.lock().push((name, section))).is_some()
     }
 
     fn at_exit(&mut self, hook: Box<dyn FnOnce() + Send>) {

@@ -118,9 +118,15 @@ pub(crate) struct Options {
     /// Change a limit, such as message_bytes=1G
     #[arg(long = "limit", value_name = "NAME=VALUE", value_parser = Setting::parse)]
     pub(crate) limits: Vec<Setting>,
-    /// Serve /healthz, /readyz and /metrics at an address such as 127.0.0.1:8080
+    /// Serve a page, /healthz, /readyz and /metrics at an address such as 127.0.0.1:8080
     #[arg(long, value_name = "ADDRESS")]
     pub(crate) http: Option<SocketAddr>,
+    /// Show the page, and so the records, to other machines too
+    #[arg(long, requires = "http")]
+    pub(crate) http_remote: bool,
+    /// Let browsers ask for the page by this host name
+    #[arg(long, value_name = "NAME", requires = "http")]
+    pub(crate) http_host: Vec<String>,
     #[command(flatten)]
     pub(crate) logging: Logging,
     /// A start-up script
@@ -177,6 +183,10 @@ impl Options {
         let program = std::env::args_os().next().map(std::path::PathBuf::from).unwrap_or_default();
         let pva = options.pva || program.file_name().is_some_and(|name| name == "softIocPVA" || name == "softIocPVX");
         Options { task, steps, pva, ..options }
+    }
+
+    pub(crate) fn has_page(&self) -> bool {
+        matches!((&self.task, self.http), (Task::Demo, _) | (Task::Serve, Some(_)))
     }
 
     /// Whether the files are only read, and nothing is started.

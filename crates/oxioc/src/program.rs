@@ -80,7 +80,7 @@ impl Ioc {
 
     /// Start-up and the shell keep the main thread, whose heap grows fastest. Another one hears signals and ends the
     /// process, whatever this one is stuck in.
-    fn serve(self, loads: bool) -> Result<Infallible> {
+    fn serve(mut self, loads: bool) -> Result<Infallible> {
         // Each client takes a descriptor, and the usual soft limit is only 1,024.
         _ = getrlimit(Resource::RLIMIT_NOFILE).and_then(|(_, most)| setrlimit(Resource::RLIMIT_NOFILE, most, most));
         c_routines::slices::shorten(TIME_SLICE);
@@ -88,7 +88,10 @@ impl Ioc {
         let listen = |kind| signals.block_on(async { signal(kind) });
         let (mut terminate, mut interrupt) = (listen(SignalKind::terminate())?, listen(SignalKind::interrupt())?);
         let mut hangup = listen(SignalKind::hangup())?;
-        self.options.http.into_iter().try_for_each(|address| http::serve(address, self.status.clone()))?;
+        let page = self.options.has_page().then(|| http::serve(&self.options, self.status.clone())).transpose()?;
+        if let (Task::Demo, Some(address)) = (&self.options.task, page) {
+            demo::introduce(&mut self, address);
+        }
         let threads = ioc_memory::reservation_limit().map_or(MOST_THREADS, |limit| limit / 8 / THREAD_STACK);
         let mut network = runtime::Builder::new_multi_thread();
         network.thread_name("CA").max_blocking_threads(threads.clamp(4, MOST_THREADS));

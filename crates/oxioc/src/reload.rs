@@ -2,7 +2,7 @@
 
 use std::io::Write;
 use std::mem;
-use std::time::Instant;
+use std::time::{Instant, SystemTime};
 
 use anyhow::{Result, bail, ensure};
 use autosave::Drafts;
@@ -12,8 +12,9 @@ use pva_server::{GroupDefinitions, PvAccess};
 use record_engine::{AccessRules, Changes, Database};
 
 use crate::check::Notes;
-use crate::console::counted;
+use crate::console::{Form, counted};
 use crate::load::Findings;
+use crate::monitoring::Places;
 use crate::saving::Made;
 use crate::shown::shown;
 use crate::{Call, Command, Ioc};
@@ -28,11 +29,24 @@ struct Read {
     groups: Option<GroupDefinitions>,
     /// The request files that the script made from the databases.
     drafts: Drafts,
+    places: Option<Places>,
 }
 
 pub(crate) fn commands() -> Vec<Command> {
     let help = "Reads the databases and access rules again, and applies what has changed. `-n` only shows it.";
     vec![Command::new("dbReload [-n]", help, db_reload)]
+}
+
+/// Has the files looked over for the page's sake alone, once the shell is free, if there is memory for a second database.
+pub(crate) fn review_soon() {
+    const RECORD_BYTES: usize = 2048;
+    crate::modules::post(Box::new(|ioc| {
+        if ioc_memory::admit(ioc.db.records().len() * RECORD_BYTES) {
+            let usual = (mem::replace(&mut ioc.console.form, Form::Silent), ioc.console.errors, ioc.console.warnings);
+            _ = ioc.rehearse();
+            (ioc.console.form, ioc.console.errors, ioc.console.warnings) = usual;
+        }
+    }));
 }
 
 fn db_reload(call: &mut Call<'_>) -> Result<()> {
@@ -64,27 +78,50 @@ impl Ioc {
     fn read_and_apply(&mut self) -> Result<Changes> {
         let (started, accepted) = (Instant::now(), self.access.accepted.clone());
         let read = self.read_again().and_then(|read| Made::write(&read.drafts).map(|()| read));
-        let changes =
-            read.inspect_err(|_| self.access.accepted = accepted).map(|Read { fresh, rules, groups, .. }| {
+        let changes = read.inspect_err(|_| self.access.accepted = accepted).map(
+            |Read { fresh, rules, groups, places, .. }| {
                 self.tell_modules(Moment::Accepted);
                 let changes = self.saving.autosave.reload(fresh);
                 self.tell_modules(Moment::Reloaded);
+                self.status.keep_places(places);
                 rules.into_iter().for_each(|rules| self.db.set_access_rules(rules));
                 if let Some((server, groups)) = self.servers().ok().and_then(|servers| servers.pva.as_ref()).zip(groups)
                 {
                     PvAccess::serve_groups(server, groups.build(&self.db).0);
                 }
                 changes
-            });
+            },
+        );
+        if let Some(insight) = &self.status.insight {
+            insight.findings.lock().reloaded = changes.as_ref().map(summary).unwrap_or_default();
+        }
         self.status.note_reload(changes.is_ok(), started.elapsed());
         changes
     }
 
     fn foresee(&mut self) -> Result<Changes> {
+        self.rehearse().map(|read| self.db.compare(&read.fresh))
+    }
+
+    fn rehearse(&mut self) -> Result<Read> {
         let accepted = self.access.accepted.clone();
         let read = self.read_again();
         self.access.accepted = accepted;
-        Ok(self.db.compare(&read?.fresh))
+        read
+    }
+
+    /// Reads every file, and reports what `oxioc check` would. The page is told of that too.
+    fn read_again(&mut self) -> Result<Read> {
+        self.servers()?;
+        let earlier = self.console.noted.replace(Vec::new());
+        let read = self.read_files();
+        let faults = mem::replace(&mut self.console.noted, earlier).unwrap_or_default();
+        self.status
+            .insight
+            .iter()
+            .zip([faults])
+            .for_each(|(insight, faults)| insight.findings.lock().in_files = Some((SystemTime::now(), faults)));
+        read
     }
 
     fn report_obstacles(&mut self, fresh: &Database) {
@@ -95,13 +132,12 @@ impl Ioc {
         }
     }
 
-    /// Reads every file, and reports what `oxioc check` would.
-    fn read_again(&mut self) -> Result<Read> {
+    fn read_files(&mut self) -> Result<Read> {
         let serves_groups = self.servers()?.pva.is_some();
         ioc_files::renew_hints();
         self.tell_modules(Moment::Rereading);
         let (fresh, errors, mut findings) = (self.db.blank(), self.console.errors, Findings::default());
-        findings.notes = Some(Notes::default());
+        (findings.notes, findings.places) = (Some(Notes::default()), self.options.has_page().then(Places::default));
         let mut templates = Vec::new();
         for load in self.loads.clone() {
             findings.templates = self.saving.made.is_building().then(Vec::new);
@@ -118,7 +154,7 @@ impl Ioc {
         _ = self.report_once_each(self.saving.autosave.check_reload(&fresh, &drafts));
         let refusal = Diagnostic::error("nothing was reloaded").help("the IOC runs on as it was");
         ensure!(self.console.errors == errors, refusal);
-        Ok(Read { fresh, rules, groups, drafts })
+        Ok(Read { fresh, rules, groups, drafts, places: findings.places })
     }
 }
 

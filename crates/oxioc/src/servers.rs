@@ -8,7 +8,7 @@ use ioc_files::Macros;
 use ioc_memory::Budget;
 use pva_server::{Groups, PvAccess};
 use record_engine::Database;
-use server_core::Statistics;
+use server_core::{PutJournal, Statistics};
 
 use crate::environment::{ignores_server, lookup, serves_pva};
 use crate::limits::{Limits, Setting};
@@ -74,6 +74,11 @@ impl Servers {
     pub(crate) fn resume(&self) {
         self.ca.iter().for_each(|server| server.resume());
         self.pva.iter().for_each(|server| server.resume());
+    }
+
+    pub(crate) fn note_puts_in(&self, journal: &Arc<PutJournal>) {
+        self.ca.iter().for_each(|server| server.note_puts_in(journal.clone()));
+        self.pva.iter().for_each(|server| server.note_puts_in(journal.clone()));
     }
 
     pub(crate) fn follow_hosts(&self, environment: &Macros) {

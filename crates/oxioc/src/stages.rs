@@ -124,6 +124,7 @@ impl Ioc {
             Stage::Built(sockets, users) => self.or_stop(|ioc| {
                 ioc.db.run();
                 let servers = sockets.serve(&ioc.db)?;
+                ioc.status.insight.iter().for_each(|insight| servers.note_puts_in(&insight.puts));
                 tokio::spawn(upkeep::give_memory_back(servers.budget.clone()));
                 tokio::spawn(HostUsers { servers: Some(servers.clone()), ..*users }.follow());
                 ioc.stage = Stage::Serving(servers);
@@ -160,7 +161,12 @@ impl Ioc {
         step(self).inspect_err(|_| self.shell.scripts.fill(Flow::Abort))
     }
 
-    pub(crate) fn announce(&self) {
+    pub(crate) fn announce(&mut self) {
+        if let (Some(insight), Some(faults)) =
+            (&self.status.insight, self.console.noted.take_if(|_| matches!(self.stage, Stage::Serving(_))))
+        {
+            insight.findings.lock().at_start_up = faults;
+        }
         let Ok(servers) = self.servers() else { return };
         let (records, errors) = (self.db.records().len(), self.console.errors);
         let faults = if errors > 0 { format!(", after {}", counted(errors, "error")) } else { String::new() };

@@ -1,5 +1,6 @@
 //! Moves one client's bytes. What they mean is up to its [`Session`].
 
+use std::collections::BTreeSet;
 use std::future::poll_fn;
 use std::io::{self, ErrorKind};
 use std::pin::pin;
@@ -7,6 +8,7 @@ use std::task::{Poll, Waker};
 use std::time::Duration;
 
 use bytes::BufMut;
+use record_engine::Channel;
 use socket2::SockRef;
 use tokio::io::AsyncReadExt;
 use tokio::net::TcpStream;
@@ -81,6 +83,11 @@ fn serve<P: Protocol>(session: &mut P::Session, input: &mut &[u8]) -> Progress {
     };
     let counts = session.end_turn();
     session.client().publish(counts);
+    if let Some((record, answer)) = session.client().outbox.take_inquiry().as_deref() {
+        let fields: BTreeSet<_> =
+            session.channels().filter(|channel| channel.record() == *record).map(Channel::field_name).collect();
+        _ = (!fields.is_empty()).then(|| answer.send((session.client().info().clone(), fields.into_iter().collect())));
+    }
     progress
 }
 

@@ -5,8 +5,8 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use db_value::Str;
-use record_engine::Identity;
+use db_value::{Str, Value};
+use record_engine::{Channel, Identity};
 
 use crate::{CircuitInfo, Limit, Note, Outbox, Output, Protocol, Shared, Update};
 
@@ -60,6 +60,14 @@ impl<P: Protocol> Client<P> {
     /// Counts and logs a refusal.
     pub fn count_refusal(&self, limit: Limit) {
         self.shared.count_refusal(self.info.peer, limit);
+    }
+
+    /// Notes a put that it is about to make, if anybody keeps a journal.
+    #[inline]
+    pub fn note_put(&self, channel: &Channel, value: Option<&Value>) {
+        if let Some(journal) = self.shared.journal.get() {
+            journal.note(&self.identity, channel, value);
+        }
     }
 
     /// Whether another request may run before the output is written and other circuits have their turn.

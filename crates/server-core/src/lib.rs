@@ -7,6 +7,7 @@
 // Each module imports only from those before it, but that `protocol` names what its methods are given.
 mod buffers;
 mod datagrams;
+mod journal;
 mod network;
 mod pin;
 mod statistics;
@@ -34,8 +35,9 @@ mod server;
 pub use buffers::free_spares;
 pub use client::{Client, Close};
 pub use datagrams::Searches;
+pub use journal::{LoggedPut, PutJournal};
 pub use network::{Limits, Network};
-pub use outbox::{Note, Outbox, Update};
+pub use outbox::{Note, Outbox, Posted, Update};
 pub use output::{Output, SMALL_ARRAY, Tail};
 pub use pin::Pin;
 pub use protocol::{Protocol, Session};

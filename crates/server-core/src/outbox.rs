@@ -5,20 +5,24 @@
 use std::mem::take;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed, Release};
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, Weak, mpsc};
 use std::task::Waker;
 
 use ioc_memory::{Account, Budget, Holder};
 use parking_lot::{Mutex, MutexGuard};
+use record_engine::{RecordId, Subscriber, View};
 use slab::Slab;
 
-use crate::{Output, Tail, buffers};
+use crate::{CircuitInfo, Output, Tail, buffers};
 
 /// The updates of a circuit that keeps up are gone in a moment, and are charged for only if they come to more than this.
 const PASSING: usize = 32 << 10;
 
 /// What another thread leaves for a session, such as that one of its puts has finished.
 pub type Note = (u32, u64);
+
+/// Which fields of a record a circuit has open, and where to say so if there are any.
+pub(crate) type Inquiry = (RecordId, mpsc::Sender<(CircuitInfo, Vec<&'static str>)>);
 
 /// An update that is not yet encoded.
 pub trait Update: Send + 'static {
@@ -30,6 +34,18 @@ pub trait Update: Send + 'static {
 
     /// Encodes it.
     fn write(self, output: &mut Output<Self::Tail>, account: &Account);
+}
+
+/// An update that needs nothing but its subscription's tag, so that records can post straight to the outbox.
+pub trait Posted: Update + Sized {
+    /// As [`Subscriber::post`].
+    fn post(outbox: &Outbox<Self>, tag: u64, view: &View);
+}
+
+impl<U: Posted> Subscriber for Outbox<U> {
+    fn post(&self, tag: u64, view: &View) {
+        U::post(self, tag, view);
+    }
 }
 
 struct Monitor {
@@ -59,6 +75,7 @@ struct State<U> {
     monitors: Slab<Monitor>,
     held: Slab<Held<U>>,
     notes: Vec<Note>,
+    inquiry: Option<Box<Inquiry>>,
     events_off: bool,
     is_stalled: bool,
     /// What the circuit held when the memory budget closed it.
@@ -84,6 +101,7 @@ pub struct Outbox<U> {
     capacity: usize,
     has_mail: AtomicBool,
     needs_recheck: AtomicBool,
+    is_asked: AtomicBool,
 }
 
 impl<U: Update> Holder for Outbox<U> {
@@ -102,7 +120,7 @@ impl<U: Update> Holder for Outbox<U> {
 
 impl<U: Update> Outbox<U> {
     pub(crate) fn new(capacity: usize, budget: &Arc<Budget>) -> Arc<Self> {
-        let (bytes, monitors, held, notes, closed_holding, waker, tally) = Default::default();
+        let (bytes, monitors, held, notes, inquiry, closed_holding, waker, tally) = Default::default();
         let state = State {
             bytes,
             bytes_collected: 0,
@@ -111,6 +129,7 @@ impl<U: Update> Outbox<U> {
             monitors,
             held,
             notes,
+            inquiry,
             events_off: false,
             is_stalled: false,
             closed_holding,
@@ -124,6 +143,7 @@ impl<U: Update> Outbox<U> {
             capacity,
             has_mail: false.into(),
             needs_recheck: false.into(),
+            is_asked: false.into(),
         })
     }
 
@@ -237,6 +257,22 @@ impl<U: Update> Outbox<U> {
     /// Whether the circuit waits for its client to read.
     pub fn is_stalled(&self) -> bool {
         self.state.lock().is_stalled
+    }
+
+    /// A circuit that waits for its client to read cannot answer, so it is not asked.
+    pub(crate) fn inquire(&self, inquiry: Inquiry) {
+        let mut state = self.state.lock();
+        if !state.is_stalled {
+            state.inquiry = Some(inquiry.into());
+            self.is_asked.store(true, Relaxed);
+            self.ring(state);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn take_inquiry(&self) -> Option<Box<Inquiry>> {
+        let is_asked = self.is_asked.load(Relaxed) && self.is_asked.swap(false, Relaxed);
+        is_asked.then(|| self.state.lock().inquiry.take()).flatten()
     }
 
     /// Has the circuit look at the rights and the records of its channels again.

@@ -2,6 +2,8 @@
 
 use std::fmt::Debug;
 
+use record_engine::Channel;
+
 use crate::{Client, Close, Network, Searches, Shared, Update};
 
 /// The messages of one kind of server. A value of it holds what that server's circuits share.
@@ -50,6 +52,9 @@ pub trait Session<P: Protocol>: Send + Sized + 'static {
 
     /// Runs the request at the front of `input` and takes it off, or says that none is whole yet.
     fn request(&mut self, input: &mut &[u8]) -> Result<bool, Close>;
+
+    /// The channels that it has open.
+    fn channels(&self) -> impl Iterator<Item = &Channel>;
 
     /// Looks at the rights and the records of its channels again.
     fn recheck(&mut self);

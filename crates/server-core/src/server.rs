@@ -2,14 +2,14 @@
 
 use std::io::{self, Write};
 use std::net::SocketAddrV4;
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
+use std::sync::{Arc, OnceLock, mpsc};
+use std::time::{Duration, Instant};
 
 use errlog::Throttle;
 use ioc_memory::Budget;
 use parking_lot::Mutex;
-use record_engine::Database;
+use record_engine::{Database, RecordId};
 use tokio::net::{TcpListener, TcpStream, UdpSocket};
 use tokio::runtime::Handle;
 use tokio::sync::watch;
@@ -18,7 +18,9 @@ use tokio::task::JoinSet;
 use crate::search::SearchThread;
 use crate::shared::Peers;
 use crate::statistics::Counters;
-use crate::{CircuitInfo, Client, Limit, Protocol, Shared, Sockets, Statistics, beacons, budget, buffers, circuit};
+use crate::{
+    CircuitInfo, Client, Limit, Protocol, PutJournal, Shared, Sockets, Statistics, beacons, budget, buffers, circuit,
+};
 
 /// How long connections wait in the system's queue when there are no descriptors left.
 const ACCEPT_RETRY: Duration = Duration::from_millis(50);
@@ -57,6 +59,7 @@ impl<P: Protocol> Sockets<P> {
             running: watch::Sender::new(true),
             circuits: Mutex::default(),
             counters: Counters::default(),
+            journal: OnceLock::new(),
             log: Throttle::default(),
         });
         let weak = Arc::downgrade(&shared);
@@ -134,6 +137,27 @@ impl<P: Protocol> Server<P> {
     /// Every open circuit.
     pub fn circuits(&self) -> Vec<CircuitInfo> {
         self.shared.circuits.lock().iter().map(|(_, (info, _))| info.clone()).collect()
+    }
+
+    /// The clients that have channels to a record, with the fields. Each circuit is asked, and has `patience` to answer.
+    pub fn clients_of(&self, record: RecordId, patience: Duration) -> Vec<(CircuitInfo, Vec<&'static str>)> {
+        let ((answer, answers), deadline) = (mpsc::channel(), Instant::now() + patience);
+        let circuits = self.shared.circuits.lock();
+        circuits
+            .iter()
+            .filter(|(_, (info, _))| info.channels > 0)
+            .for_each(|(_, (_, outbox))| outbox.inquire((record, answer.clone())));
+        drop((circuits, answer));
+        let mut found: Vec<_> =
+            std::iter::from_fn(|| answers.recv_timeout(deadline.saturating_duration_since(Instant::now())).ok())
+                .collect();
+        found.sort_by_key(|(info, _)| info.peer);
+        found
+    }
+
+    /// Has each put noted from now on. Only the first call counts.
+    pub fn note_puts_in(&self, journal: Arc<PutJournal>) {
+        _ = self.shared.journal.set(journal);
     }
 
     /// The figures for metrics.

@@ -1,8 +1,8 @@
 //! What a server's tasks and circuits share.
 
 use std::net::{SocketAddr, SocketAddrV4};
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
 
 use errlog::Throttle;
 use ioc_memory::Budget;
@@ -12,7 +12,7 @@ use slab::Slab;
 use tokio::sync::watch;
 
 use crate::statistics::Counters;
-use crate::{CircuitInfo, Limit, Limits, Network, Outbox, Protocol};
+use crate::{CircuitInfo, Limit, Limits, Network, Outbox, Protocol, PutJournal};
 
 type Listed<P> = (CircuitInfo, Arc<Outbox<<P as Protocol>::Update>>);
 
@@ -38,6 +38,7 @@ pub struct Shared<P: Protocol> {
     pub(crate) circuits: Mutex<Slab<Listed<P>>>,
     pub(crate) peers: watch::Sender<Peers>,
     pub(crate) counters: Counters,
+    pub(crate) journal: OnceLock<Arc<PutJournal>>,
 }
 
 /// The addresses that can change while a server runs, because they may come from host names.

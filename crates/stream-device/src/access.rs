@@ -79,7 +79,7 @@ impl Access<'_> {
             Target::Time(id) => {
                 return self.with(id, |record| {
                     (id == self.record).then(|| record.rec().stamp());
-                    Ok((record.time().as_secs_f64() + f64::from(Timestamp::UNIX_OFFSET)).into())
+                    Ok(record.time().unix_seconds().into())
                 });
             }
         };

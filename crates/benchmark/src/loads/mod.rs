@@ -5,6 +5,7 @@ mod catime;
 mod footprint;
 mod instruments;
 mod modules;
+mod page;
 mod pva;
 mod sharing;
 mod throughput;
@@ -82,6 +83,7 @@ pub(crate) const LOADS: &[Load] = &[
     Load { name: "acalcout", figures: &modules::ARRAY_FIGURES, run: Run::Whole(modules::arrays), on_base: false },
     growth("instruments-200", |on| instruments::run(on, 200), &instruments::FIGURES),
     growth("instruments-2000", |on| instruments::run(on, 2000), &instruments::FIGURES),
+    growth("page", page::search, &page::FIGURES),
     load("array", throughput::array, &["CPU µs per read of an 8 MB waveform"]),
     load("latency", sharing::latency, &["µs from a put to its update at another client, median"]),
     load(

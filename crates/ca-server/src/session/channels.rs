@@ -90,7 +90,7 @@ impl Session {
         self.aliases.remove(&sid);
         self.puts.cancel(sid);
         while let Some(subscribed) = self.subscriptions.pop(sid) {
-            subscribed.end(&self.client.shared.database, &self.updates);
+            subscribed.end(&self.client.shared.database, &self.client.outbox);
         }
     }
 
@@ -112,7 +112,7 @@ impl Session {
             if open.access_rights() != before {
                 self.client.outbox.send(|out| open.access_rights().write(out));
                 for subscribed in self.subscriptions.of(sid) {
-                    subscribed.start(open, database, &self.updates);
+                    subscribed.start(open, database, &self.client.outbox);
                 }
             }
         }

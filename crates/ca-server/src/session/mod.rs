@@ -7,17 +7,16 @@ mod subscriptions;
 mod writes;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use ca_codec::{Command, FrameError, Framer, Header, MINOR_VERSION, Message, Status};
 use db_value::Str;
+use record_engine::Channel;
 use server_core::{Client, Close, WaitingPuts};
 use slab::Slab;
 
 use self::open_channel::OpenChannel;
 use self::subscriptions::Subscriptions;
 use crate::search::{OLDEST_VERSION, hit};
-use crate::updates::Updates;
 use crate::{ChannelAccess, Limit, Limits};
 
 /// This much input is taken for a burst of requests.
@@ -35,7 +34,6 @@ type Outcome = Result<(), Close>;
 /// One client's channels, subscriptions and puts.
 pub struct Session {
     client: Client<ChannelAccess>,
-    updates: Arc<Updates>,
     framer: Framer,
     /// The requests of this turn whose records have been prefetched.
     prefetched: u64,
@@ -51,7 +49,6 @@ impl server_core::Session<ChannelAccess> for Session {
     fn new(client: Client<ChannelAccess>) -> Self {
         client.outbox.send(|out| Command::VERSION.header(0, MINOR_VERSION, 0, 0).write(out));
         Self {
-            updates: Arc::new(Updates(client.outbox.clone())),
             framer: Framer::new(client.shared.largest_request),
             client,
             prefetched: 0,
@@ -92,6 +89,10 @@ impl server_core::Session<ChannelAccess> for Session {
             Err(FrameError::Misaligned(header)) => self.violation(&header, "the size is not a multiple of 8")?,
         }
         Ok(true)
+    }
+
+    fn channels(&self) -> impl Iterator<Item = &Channel> {
+        self.channels.iter().map(|(_, open)| &open.channel)
     }
 
     fn recheck(&mut self) {

@@ -120,10 +120,10 @@ impl Session {
         let events = self.fits(request, dbr).then_some(events);
         // JCA subscribes again under the same number when a circuit recovers.
         if let Some(replaced) = self.subscriptions.remove(request.p1, request.p2) {
-            replaced.end(database, &self.updates);
+            replaced.end(database, &self.client.outbox);
         }
-        let fresh = Subscribed::new(self.updates.add_monitor(request), events);
-        self.subscriptions.add(request.p1, fresh).start(open, database, &self.updates);
+        let fresh = Subscribed::new(Tag::new(self.client.outbox.add_monitor(request.count), request), events);
+        self.subscriptions.add(request.p1, fresh).start(open, database, &self.client.outbox);
         Ok(())
     }
 
@@ -137,7 +137,7 @@ impl Session {
             return self.close(request, "no such subscription");
         };
         let kind = subscribed.tag.dbr().map_or(0, Dbr::code);
-        let count = subscribed.end(&self.client.shared.database, &self.updates);
+        let count = subscribed.end(&self.client.shared.database, &self.client.outbox);
         self.client.outbox.send(|out| Command::EVENT_ADD.header(kind, count, request.p1, request.p2).write(out));
         Ok(())
     }

@@ -8,7 +8,7 @@ use db_value::Events;
 use record_engine::{Database, Subscription};
 
 use super::open_channel::OpenChannel;
-use crate::updates::{Tag, Updates};
+use crate::updates::{Outbox, Tag, fail};
 
 pub(super) struct Subscribed {
     pub(super) tag: Tag,
@@ -24,25 +24,25 @@ impl Subscribed {
     }
 
     /// Posts an update that suits the channel's rights, and has more follow if they allow it.
-    pub(super) fn start(&mut self, open: &OpenChannel, database: &Database, updates: &Arc<Updates>) {
+    pub(super) fn start(&mut self, open: &OpenChannel, database: &Database, outbox: &Arc<Outbox>) {
         let Some(events) = self.events else { return };
         if !open.rights.read {
             self.stop(database);
-            updates.fail(self.tag, Status::NORDACCESS);
+            fail(outbox, self.tag, Status::NORDACCESS);
         } else if let Some(subscription) = &self.subscription {
             subscription.refresh(database);
         } else {
-            self.subscription = open.channel.subscribe(database, events, updates.clone(), self.tag.0).ok();
+            self.subscription = open.channel.subscribe(database, events, outbox.clone(), self.tag.0).ok();
             if self.subscription.is_none() {
-                updates.fail(self.tag, Status::GETFAIL);
+                fail(outbox, self.tag, Status::GETFAIL);
             }
         }
     }
 
     /// Returns the count that the client had asked for.
-    pub(super) fn end(mut self, database: &Database, updates: &Updates) -> u32 {
+    pub(super) fn end(mut self, database: &Database, outbox: &Outbox) -> u32 {
         self.stop(database);
-        updates.remove_monitor(self.tag)
+        outbox.remove_monitor(self.tag.key())
     }
 
     pub(super) fn stop(&mut self, database: &Database) {

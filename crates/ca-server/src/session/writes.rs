@@ -40,6 +40,7 @@ impl Session {
             return Err(Status::ALLOCMEM);
         }
         let Ok(value) = &dbr.value(request.count, payload) else { return Err(Status::BADCOUNT) };
+        self.client.note_put(&open.channel, Some(value));
         if open.rights.trap {
             self.log_write(open, dbr, value);
         }

@@ -11,6 +11,7 @@ use autosave::Autosave;
 use parking_lot::Mutex;
 use record_engine::Database;
 
+use super::{Insight, Places};
 use crate::servers::Servers;
 use crate::shown::shown;
 
@@ -27,6 +28,8 @@ pub(crate) struct Status {
     pub(crate) servers: OnceLock<Servers>,
     pub(super) reloads: Mutex<Reloads>,
     pub(crate) metrics: Mutex<Vec<Metric>>,
+    /// There is none without `--http`.
+    pub(crate) insight: Option<Insight>,
 }
 
 /// One that a module has added.
@@ -46,19 +49,24 @@ pub(super) struct Reloads {
 }
 
 impl Status {
-    pub(crate) fn new(db: &Database, autosave: &Autosave) -> Arc<Status> {
+    pub(crate) fn new(db: &Database, autosave: &Autosave, insight: Option<Insight>) -> Arc<Status> {
         Arc::new(Status {
             db: db.clone(),
             autosave: autosave.clone(),
             servers: OnceLock::new(),
             reloads: Mutex::default(),
             metrics: Mutex::default(),
+            insight,
         })
     }
 
     pub(crate) fn note_ready(&self, servers: &Servers) {
         self.servers.get_or_init(|| servers.clone());
         notify_systemd().unwrap_or_else(|error| tracing::warn!("cannot tell systemd that the IOC is ready: {error}"));
+    }
+
+    pub(crate) fn keep_places(&self, places: Option<Places>) {
+        self.insight.iter().zip(places).for_each(|(insight, places)| *insight.places.lock() = places);
     }
 
     pub(crate) fn note_reload(&self, is_applied: bool, took: Duration) {

@@ -13,6 +13,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use db_value::Str;
 use foldhash::HashMap;
 use pva_codec::{Command, Control, Error, Frame, Framer, Message, Request, TypeCache, Writer};
+use record_engine::Channel;
 use server_core::{Client, Close, Limit, WaitingPuts};
 
 use self::channels::OpenChannel;
@@ -99,6 +100,10 @@ impl server_core::Session<PvAccess> for Session {
             }
             self.client.close(format_args!("{error}"))
         })
+    }
+
+    fn channels(&self) -> impl Iterator<Item = &Channel> {
+        self.channels.values().flat_map(|open| &open.pv).flat_map(|pv| &pv.members).map(|member| &member.channel)
     }
 
     fn recheck(&mut self) {

@@ -118,6 +118,7 @@ impl Session {
 
     #[inline]
     fn trapped<R>(&self, Change { member, value, .. }: &Change, rights: Rights, put: impl FnOnce() -> R) -> R {
+        self.client.note_put(&member.channel, value.as_ref());
         if !rights.trap {
             return put();
         }

@@ -9,7 +9,7 @@ use crate::database::Database;
 use crate::database::links::{self, Change};
 use crate::field::{Class, Severity, Want, YesNo, flag};
 use crate::record::notify::{put_or_wait, reporting};
-use crate::record::{Address, Error, PendingPut, Put, Rec, RecordId, Subscriber, View, monitor};
+use crate::record::{Address, Error, PendingPut, Put, Rec, Record, RecordId, Subscriber, View, monitor};
 
 /// A way to one field of one record. Each method locks the record's lock set on the caller's thread.
 #[derive(Clone)]
@@ -222,6 +222,20 @@ impl Channel {
     /// The value that an array constant, such as `[1, 2]`, stands for in this channel.
     pub fn parse_array(&self, text: &[u8]) -> Option<Value> {
         db_json::Constant::plain(&Str::new(text.trim_ascii()), Want::Array(self.kind(), self.count() as u32))
+    }
+}
+
+// These stand apart from their type, since the layer of records knows no channels and no rules.
+impl Record<'_> {
+    /// A channel to one of its fields.
+    pub fn channel(&self, field: &str) -> Result<Channel, Error> {
+        Address::open(self.rec(), self.rec().this.kind().field(field).ok_or(Error::NoField)?, b"").map(Channel)
+    }
+
+    /// What a client may do with its fields of level 0, and with the rest.
+    #[inline]
+    pub fn rights(&self, client: &Identity) -> [Rights; 2] {
+        self.database().security.rights_on(self.rec(), client)
     }
 }
 

@@ -14,7 +14,7 @@ use parking_lot::RwLock;
 
 use crate::database::{Database, links};
 use crate::field::{Severity, flag};
-use crate::record::{Address, CaLink, Host, RecordId};
+use crate::record::{Address, CaLink, Host, Rec, RecordId};
 
 /// Who a client is. The names are its own word.
 #[derive(Clone, Debug, Default)]
@@ -144,6 +144,12 @@ fn named<T: Default>(groups: &HashMap<Str, Arc<T>>, names: &[Token]) -> Vec<Arc<
     names.iter().map(|name| groups.get(&name.text[..]).cloned().unwrap_or_default()).collect()
 }
 
+const UNRULED: Rights = Rights { read: true, write: true, trap: false };
+
+fn group_of(rec: &Rec) -> Str {
+    rec.core().rare.used().map(|rare| rare.asg.get()).unwrap_or_default()
+}
+
 /// The rules in force, if there are any.
 #[derive(Default)]
 pub(crate) struct Enforcement {
@@ -249,12 +255,34 @@ impl Enforcement {
 
     pub(super) fn rights(&self, db: &Database, at: &Address, client: &Identity) -> Rights {
         if !self.is_on.load(Ordering::Acquire) {
-            return Rights { read: true, write: true, trap: false };
+            return UNRULED;
         }
-        let asg = db.with(at.record, |rec| rec.core().rare.used().map(|rare| rare.asg.get()).unwrap_or_default());
+        let level = u32::from(!at.def.has(flag::ASL0));
+        db.with(at.record, group_of).map_or(Rights::default(), |asg| self.rights_in(&asg, level, client))
+    }
+
+    /// A client's rights on the fields of each level.
+    pub(super) fn rights_on(&self, rec: &Rec, client: &Identity) -> [Rights; 2] {
+        if self.is_on.load(Ordering::Acquire) {
+            [0, 1].map(|level| self.rights_in(&group_of(rec), level, client))
+        } else {
+            [UNRULED; 2]
+        }
+    }
+
+    pub(crate) fn may_read_all(&self, client: &Identity) -> bool {
+        let Some(groups) =
+            self.in_force.read().as_ref().map(|in_force| Vec::from_iter(in_force.groups.keys().cloned()))
+        else {
+            return true;
+        };
+        groups.iter().chain([&Str::default()]).all(|asg| self.rights_in(asg, 1, client).read)
+    }
+
+    fn rights_in(&self, asg: &[u8], level: u32, client: &Identity) -> Rights {
         let in_force = self.in_force.read();
-        let (Ok(asg), Some(InForce { rules, groups })) = (asg, &*in_force) else { return Rights::default() };
-        let name = if groups.contains_key(&asg) { &asg[..] } else { b"DEFAULT" };
+        let Some(InForce { rules, groups }) = &*in_force else { return Rights::default() };
+        let name = if groups.contains_key(asg) { asg } else { b"DEFAULT" };
         let Some((group, watched)) = rules.groups.get(name).zip(groups.get(name)) else { return Rights::default() };
         let host = client.host.to_ascii_lowercase();
         let has_client = |hosts: &Arc<Hosts>| match rules.checks_address {
@@ -262,7 +290,7 @@ impl Enforcement {
             false => hosts.names.contains(&host[..]),
         };
         let applies = |(rule, holds): &(&Rule, &AtomicBool)| {
-            rule.level >= u32::from(!at.def.has(flag::ASL0))
+            rule.level >= level
                 && (rule.users.is_empty() || rule.users.iter().any(|users| users.contains(&client.user)))
                 && (rule.hosts.is_empty() || rule.hosts.iter().any(has_client))
                 && holds.load(Ordering::Relaxed)

@@ -10,10 +10,10 @@ mod startup;
 
 use std::any::Any;
 use std::mem::take;
-use std::ops::Deref;
+use std::ops::{ControlFlow, Deref};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use db_value::{BreakTable, Str, Timestamp, Value};
 use foldhash::HashMap;
@@ -28,7 +28,7 @@ use parking_lot::{MappedRwLockWriteGuard, Mutex, RwLock, RwLockWriteGuard};
 pub use reload::{Changes, Overwrite};
 
 // A database hands out channels and holds the access rules, so this one file looks up to `access`.
-use crate::access::{AccessRules, Channel, Enforcement, LocalProvider, TrapListener, TrappedPut};
+use crate::access::{AccessRules, Channel, Enforcement, Identity, LocalProvider, TrapListener, TrappedPut};
 use crate::field::{Choices, FieldDef, Priority, flag};
 use crate::record::{
     Definitions, DeviceSupport, DriverSupport, Error, Host, IoScan, LinkProvider, Pass, Queue, Rec, Record,
@@ -419,6 +419,28 @@ impl Database {
         self.runtime.sets.try_lock(self, id, patience, 0)
     }
 
+    /// Looks at each record in turn, as [`Database::peek`] does, until `look` has seen enough.
+    ///
+    /// It waits only a moment in all. A record whose lock set stays busy, or that has been removed, is given as `None`.
+    #[inline]
+    pub fn survey(
+        &self,
+        records: &[RecordId],
+        mut look: impl FnMut(RecordId, Option<&Record>) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        const AHEAD: usize = 16;
+        let (sets, mut patience) = (&self.runtime.sets, Duration::from_millis(200));
+        records.iter().enumerate().try_for_each(|(nth, &id)| {
+            records.get(nth + AHEAD).inspect(|&&soon| sets.prefetch_start(soon));
+            let guard = self.peek(id, Duration::ZERO).or_else(|| {
+                let (since, guard) = (Instant::now(), self.peek(id, patience / 2));
+                patience = patience.saturating_sub(since.elapsed());
+                guard
+            });
+            guard.and_then(|guard| guard.with(|record| look(id, Some(record))).ok()).unwrap_or_else(|| look(id, None))
+        })
+    }
+
     /// A mark that the records of a lock set share, and that changes whenever the set is locked. It never waits.
     ///
     /// While the mark is what it was under [`Database::peek`], no field of the record has changed.
@@ -444,6 +466,11 @@ impl Database {
     /// Looks up the hosts of the rules in force again, if clients are known by their address. This can block.
     pub fn follow_hosts(&self) {
         self.access_rules().filter(AccessRules::follow_hosts).inspect(|_| self.runtime.tell_watchers());
+    }
+
+    /// Whether the rules let a client read every field of every record.
+    pub fn may_read_all(&self, client: &Identity) -> bool {
+        self.security.may_read_all(client)
     }
 
     /// Whether the rules in force name a group of the system's, as `role/NAME`.

@@ -117,6 +117,12 @@ impl<const SIZE: u32> Text<SIZE> {
         peek(&self.0, Clone::clone)
     }
 
+    /// Lends the text, which costs less than [`Text::get`].
+    #[inline]
+    pub fn with<R>(&self, look: impl FnOnce(&[u8]) -> R) -> R {
+        peek(&self.0, |text| look(text))
+    }
+
     /// Takes as much as fits.
     pub fn set(&self, text: Str) {
         self.0.set(text.truncated(SIZE as usize - 1));

@@ -256,6 +256,11 @@ impl<'a> Record<'a> {
         links
     }
 
+    /// Visits the names of the channels that its links name. This is much quicker than [`Record::links`].
+    pub fn each_target(&self, mut visit: impl FnMut(&Str)) {
+        self.0.this.each_link(|link| _ = link.pv(|pv| visit(&pv.name)));
+    }
+
     /// The records of this one's lock set.
     pub fn lock_set(&self) -> impl Iterator<Item = Record<'a>> + use<'a> {
         let rec = self.0;

@@ -17,6 +17,7 @@ use super::{Error, Host, Instance, Queue, Rec, Record};
 
 /// What is fetched of a record ahead of its use: all of most types. A busy IOC waits for memory more than it computes.
 const RECORD_BYTES: usize = 448;
+const COMMON_BYTES: usize = 128;
 /// What is fetched of the next record in a chain, which reads its links and expression too.
 const CHAINED_BYTES: usize = 640;
 /// How many records ahead a scan fetches. It takes about so many for one to arrive.
@@ -191,6 +192,12 @@ impl LockSets {
         let nodes = records.filter_map(|id| self.nodes.get(id.index as usize));
         nodes.clone().for_each(|node| prefetch(node, 2 * size_of::<Node>()));
         nodes.for_each(|node| prefetch(node.address.load(Ordering::Relaxed), RECORD_BYTES));
+    }
+
+    /// Fetches only the common fields.
+    #[inline]
+    pub(crate) fn prefetch_start(&self, id: RecordId) {
+        self.nodes.get(id.index as usize).inspect(|node| prefetch(node.address.load(Ordering::Relaxed), COMMON_BYTES));
     }
 
     pub(crate) fn is_alive(&self, id: RecordId) -> bool {

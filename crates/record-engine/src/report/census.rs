@@ -1,14 +1,11 @@
 //! Counting over all records when asked, so that processing keeps no shared counter.
 
-use std::time::{Duration, Instant};
+use std::ops::ControlFlow;
 
 use foldhash::HashMap;
 
 use crate::database::Database;
 use crate::record::{Link, Rec, RecordId};
-
-/// How long one count waits, in all, for lock sets that are busy.
-const PATIENCE: Duration = Duration::from_millis(200);
 
 /// Figures summed over every record. Keep it from one count to the next.
 #[derive(Default)]
@@ -43,20 +40,15 @@ impl Census {
     /// Counts again. Each record is locked in turn, for as long as it takes to copy three numbers.
     pub fn update(&mut self, db: &Database) {
         let before = std::mem::replace(self, Self { processed: self.processed, ..Self::default() }).seen;
-        let mut patience = PATIENCE;
-        for id in db.records() {
-            let guard = db.try_lock(id, Duration::ZERO).or_else(|| {
-                let (since, guard) = (Instant::now(), db.try_lock(id, patience / 2));
-                patience = patience.saturating_sub(since.elapsed());
-                guard
-            });
-            self.busy += usize::from(guard.is_none());
+        _ = db.survey(&db.records(), |id, record| {
+            self.busy += usize::from(record.is_none());
             let last = before.get(&id).copied().unwrap_or_default();
-            let now = guard.and_then(|guard| guard.rec(Entry::of).ok()).unwrap_or(last);
+            let now = record.map_or(last, |record| Entry::of(record.rec()));
             self.processed += now.processed - last.processed;
             self.severities[usize::from(now.severity).min(3)] += 1;
             self.disconnected_links += usize::from(now.disconnected_links);
             self.seen.insert(id, now);
-        }
+            ControlFlow::Continue(())
+        });
     }
 }
