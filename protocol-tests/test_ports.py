@@ -68,6 +68,23 @@ def test_a_protocol_with_only_in_recovers_after_a_reconnect(run, instrument):
         instrument.switch_on()
 
 
+def test_interrupt_records_hear_what_came_before_they_could_process(run, instrument):
+    instrument.switch_on()
+    threading.Thread(target=instrument.say, args=("ID=7\n",), daemon=True).start()
+    database = stream("ai", "greeting", SCAN="I/O Intr") + stream("ai", "too", "greeting", SCAN="I/O Intr")
+    circuit = run(database, 'greeting { in "ID=%f"; }', commands="epicsThreadSleep 0.3").circuit()
+    eventually(lambda: [circuit.read(name)[:3] for name in ("greeting", "too")] == [([7], *GOOD)] * 2)
+
+
+def test_an_interrupt_record_hears_the_answer_to_a_write_at_start_up(run, instrument):
+    instrument.replies = {"GO": "V=5\n"}
+    instrument.switch_on()
+    database = stream("bo", "go", PINI="YES") + stream("ai", "hear", SCAN="I/O Intr")
+    script = "asynWaitConnect L0 20"
+    circuit = run(database, 'go { out "GO"; wait 200; } hear { in "V=%f"; }', commands=script).circuit()
+    eventually(lambda: circuit.read("hear")[:3] == ([5], *GOOD))
+
+
 def test_half_a_reply_is_no_value(run, instrument):
     instrument.switch_on()
     circuit = run(stream("ai", "get"), "ReplyTimeout = 20000; ReadTimeout = 20000;" + GET).circuit()

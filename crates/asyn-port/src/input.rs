@@ -120,8 +120,10 @@ impl Input {
         !self.is_claimed && self.readers.len() == 1 && self.pending(TURN) > MOST_UNCLAIMED
     }
 
+    /// A new reader gets the input that nobody has asked for, such as a device's greeting.
     pub(crate) fn join(&mut self) -> usize {
-        self.readers.insert(Reader { at: self.end(), ..Reader::default() })
+        let at = if self.is_claimed { self.end() } else { self.readers[TURN].at };
+        self.readers.insert(Reader { at, ..Reader::default() })
     }
 
     pub(crate) fn leave(&mut self, reader: usize) {

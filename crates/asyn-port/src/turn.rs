@@ -36,7 +36,7 @@ impl Port {
         Ok(turn)
     }
 
-    /// Starts to hear all that comes from now on.
+    /// Starts to hear what nobody has read yet, and all that comes from now on.
     pub fn listen(self: &Arc<Self>) -> Listener {
         let (mut reader, arrivals) = (0, self.state.lock().arrivals);
         self.change_input(|input| reader = input.join());

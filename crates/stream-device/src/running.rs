@@ -88,11 +88,9 @@ impl Running {
     pub(crate) fn listen(record: &Record, device: Arc<Device>, binding: Binding, ended: watch::Receiver<()>) {
         let mut this = Self::new(record.database(), device, binding, Run::Interrupt, Purpose::Interrupt);
         this.wire.priority = priority(record);
-        // At start-up this waits until records can process.
-        record.database().callback(Priority(this.wire.priority), Duration::ZERO, move |_| {
-            this.wire.ear = Some(Ear { listener: this.wire.port.listen(), ended, has_heard: false }.into());
-            this.advance(Event::Ready);
-        });
+        // At start-up the first round waits until records can process, and a PINI record may set the device talking before that.
+        this.wire.ear = Some(Ear { listener: this.wire.port.listen(), ended, has_heard: false }.into());
+        this.hand_back(Event::Ready);
     }
 
     pub(crate) fn initialise(db: &Database, device: Arc<Device>, binding: Binding, sponsor: Arc<dyn Sponsor>) {
