@@ -197,7 +197,9 @@ def test_a_plc_that_goes_away_gives_alarms_and_is_not_written_to_later(plc):
 def test_check_explains_an_address(new_ioc):
     ioc = new_ioc()
     addresses = ["@asyn(in 9)INT32_LE", "@asyn(in 0)FLOAT32LE", "@asyn(im 0)", "@asyn(plc 0)", "@asyn in"]
-    ioc.write("test.db", "".join(reader("ai", f"r{n}", "Int32", address) for n, address in enumerate(addresses)))
+    tagged = 'record(ao, "o") { field(DTYP, "asynInt32") field(OUT, "@asyn(in 0)") info(asyn:READBACK, "1") }\n'
+    readers = "".join(reader("ai", f"r{n}", "Int32", address) for n, address in enumerate(addresses))
+    ioc.write("test.db", tagged + readers)
     script = "drvAsynIPPortConfigure plc 127.0.0.1:1\nmodbusInterposeConfig plc 0\n"
     ioc.write(
         "st.cmd",
@@ -213,6 +215,7 @@ def test_check_explains_an_address(new_ioc):
         "no port `im`",
         "only text",
         "must be `@asyn(",
+        "`asyn:READBACK` has no effect",
     ]:
         assert words in report
     assert "6 errors" in report

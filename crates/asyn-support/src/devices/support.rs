@@ -122,7 +122,11 @@ impl DeviceSupport for Support {
     }
 
     fn diagnose(&self, record: &Record, request: &Request) -> Vec<Diagnostic> {
-        self.bind(record, request).err().into_iter().collect()
+        let follows = tag(record, "asyn:READBACK").filter(|&value| value != 0).map(|_| {
+            Diagnostic::warning("`asyn:READBACK` has no effect: an output does not follow its device")
+                .help("read the value back with an input record")
+        });
+        self.bind(record, request).err().into_iter().chain(follows).collect()
     }
 
     /// An output starts from what the device has.
