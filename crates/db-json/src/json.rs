@@ -7,7 +7,7 @@ use crate::error::Error;
 
 /// Any JSON5 value but `null`.
 #[derive(Clone, Debug, PartialEq, serde::Deserialize)]
-#[serde(untagged)]
+#[serde(untagged, expecting = "`null` cannot stand here")]
 #[expect(missing_docs, reason = "these are the kinds of JSON value")]
 pub enum Json {
     Bool(bool),
@@ -68,4 +68,10 @@ pub(crate) fn prepared(text: &[u8]) -> Result<String, Error> {
         }
     }
     Ok(text.iter().copied().map(char::from).collect())
+}
+
+#[test]
+fn null_is_refused_by_name() {
+    let error = Json::parse(b"{order: [1, null]}").unwrap_err().to_string();
+    assert!(error.starts_with("`null` cannot stand here"), "{error}");
 }
