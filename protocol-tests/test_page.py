@@ -194,6 +194,16 @@ def test_an_instrument_shows_its_exchanges_and_the_reply_that_did_not_match(new_
     assert [(each["what"], each["text"]) for each in port["last"]][:2] == [("write", r"T?\n"), ("read", r"ERR 7\n")]
 
 
+def test_the_cause_from_an_instrument_is_whole_or_is_marked_as_cut(new_ioc, instrument):
+    database = record("ai", "t", DTYP="stream", INP="@test.proto t L0")
+    ioc = start(new_ioc(), f"drvAsynIPPortConfigure L0 {instrument.address}", database, 't {out "T?"; in "%f";}', *HTTP)
+    ioc.caput("-c", "t.PROC", 1)
+    assert sentence(ioc, "t").endswith("cannot reach its device: not connected: Connection refused.")
+    instrument.replies["T?"] = "the sensor is not plugged in\n"
+    instrument.switch_on()
+    eventually(lambda: (ioc.caput("-c", "t.PROC", 1), sentence(ioc, "t"))[1].endswith(" […]."))
+
+
 def test_the_ioc_tells_its_clients_scans_saves_reloads_and_warnings(watched):
     ioc = watched(tagged("calc", "tick", SCAN=".1 second", CALC=1, HIGH=3), "--state-dir", "state")
     ioc.circuit().subscribe("tick")

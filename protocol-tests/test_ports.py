@@ -76,12 +76,15 @@ def test_interrupt_records_hear_what_came_before_they_could_process(run, instrum
     eventually(lambda: [circuit.read(name)[:3] for name in ("greeting", "too")] == [([7], *GOOD)] * 2)
 
 
-def test_an_interrupt_record_hears_the_answer_to_a_write_at_start_up(run, instrument):
+def test_an_interrupt_record_hears_the_answer_to_a_write_at_start_up(new_ioc, instrument):
     instrument.replies = {"GO": "V=5\n"}
     instrument.switch_on()
-    database = stream("bo", "go", PINI="YES") + stream("ai", "hear", SCAN="I/O Intr")
-    script = "asynWaitConnect L0 20"
-    circuit = run(database, 'go { out "GO"; wait 200; } hear { in "V=%f"; }', commands=script).circuit()
+    ioc = new_ioc()
+    ioc.write("test.db", stream("bo", "go", PINI="YES") + stream("ai", "hear", SCAN="I/O Intr"))
+    ioc.write("test.proto", 'Terminator = LF; go { out "GO"; } hear { in "V=%f"; }')
+    port = f"drvAsynIPPortConfigure L0 {instrument.address}\nasynWaitConnect L0 20\n"
+    ioc.write("st.cmd", f"{port}dbLoadRecords test.db\niocBuild\nepicsThreadSleep 0.3\niocRun\n")
+    circuit = ioc.run("st.cmd", probe="hear").circuit()
     eventually(lambda: circuit.read("hear")[:3] == ([5], *GOOD))
 
 

@@ -25,3 +25,9 @@ pub enum Failure {
     #[error("{0}")]
     Refused(String),
 }
+
+/// The system's words for an error, without its number: AMSG has little room.
+pub(crate) fn reason(error: &std::io::Error) -> String {
+    let words = error.to_string();
+    words.rsplit_once(" (os error ").map_or(&*words, |(words, _)| words).into()
+}

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
+use crate::failure::reason;
 use crate::line::Line;
 use crate::port::{Change, Phase, Port, State, never};
 use crate::trace::Trace;
@@ -67,7 +68,7 @@ impl Port {
             return None;
         }
         let opened = opened.and_then(|line| line.set_options(&state.options).map(|()| Arc::new(line)));
-        let fault = opened.as_ref().err().map(ToString::to_string);
+        let fault = opened.as_ref().err().map(reason);
         let earlier = std::mem::replace(&mut state.fault, fault.clone());
         state.phase = opened.as_ref().map_or(Phase::Down(Instant::now()), |line| Phase::Up(line.clone()));
         let is_new = opened.is_ok() && (!std::mem::take(&mut state.is_dismissed) || earlier.is_some());
@@ -107,7 +108,7 @@ impl Port {
                     Ok(Some(1024..)) => tokio::task::yield_now().await,
                     Ok(Some(_)) => tokio::task::coop::consume_budget().await,
                     Ok(None) => Box::pin(sleep(BRAKE)).await,
-                    Err(error) => return self.lose(line, &error.to_string()),
+                    Err(error) => return self.lose(line, &reason(&error)),
                 }
             }
         };

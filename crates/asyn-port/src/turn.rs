@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
-use crate::Failure;
+use crate::failure::{Failure, reason};
 use crate::input::{End, Framing, Input, Reply, TURN};
 use crate::line::Line;
 use crate::options::DISCONNECT_ON_READ_TIMEOUT;
@@ -208,8 +208,8 @@ impl Turn {
                     return Err(Failure::WriteTimeout);
                 }
                 Err(error) => {
-                    port.lose(&line, &error.to_string());
-                    return Err(Failure::Disconnected(error.to_string()));
+                    port.lose(&line, &reason(&error));
+                    return Err(Failure::Disconnected(reason(&error)));
                 }
             }
         }

@@ -1,6 +1,6 @@
 //! Why a record is in alarm. The engine keeps only the alarm, so the cause is worked out from the records as they are now.
 
-use db_value::Value;
+use db_value::{MAX_STRING, Value};
 use record_engine::{Alarm, RecordId, Severity};
 use serde_json::{Value as Json, json};
 
@@ -47,7 +47,12 @@ fn own_cause(reader: &Reader, seen: &Seen, status: Alarm, level: Severity, messa
     let measured = |text: &str| format!("{text} {units}").trim_end().to_owned();
     let (value, record) = (measured(sample["text"].as_str().unwrap_or_default()), seen.record);
     let field = |name: &str| record.value(name).map(|value| shown(seen, name, &value, None)).unwrap_or_default();
-    let said = if message.is_empty() { String::new() } else { format!(": {message}") };
+    let said = match seen.text("AMSG").len() {
+        0 => String::new(),
+        // One that fills its field has most likely been cut.
+        MAX_STRING.. => format!(": {message} […]"),
+        _ => format!(": {message}"),
+    };
     let device = readable(&seen.text("DTYP"));
     let (has_device, own_level) = (!device.is_empty() && !device.contains("Soft"), severity(level.0));
     let limit = |limit: &str, severity: &str, side: &str, is_beyond: fn(&f64, &f64) -> bool| {
