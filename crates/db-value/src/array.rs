@@ -3,6 +3,7 @@
 use std::any::Any;
 use std::ops::Range;
 
+use bytemuck::cast_slice;
 use triomphe::Arc;
 
 use crate::{ConvertError, Number, Str, Type, Value};
@@ -107,10 +108,8 @@ impl Array {
     pub fn is_identical(&self, other: &Self) -> bool {
         match (self.elements(), other.elements()) {
             _ if self.is(other) => true,
-            (Elements::Float(a), Elements::Float(b)) => a.iter().map(|a| a.to_bits()).eq(b.iter().map(|b| b.to_bits())),
-            (Elements::Double(a), Elements::Double(b)) => {
-                a.iter().map(|a| a.to_bits()).eq(b.iter().map(|b| b.to_bits()))
-            }
+            (Elements::Float(a), Elements::Float(b)) => cast_slice::<_, u8>(a) == cast_slice::<_, u8>(b),
+            (Elements::Double(a), Elements::Double(b)) => cast_slice::<_, u8>(a) == cast_slice::<_, u8>(b),
             (these, those) => these == those,
         }
     }

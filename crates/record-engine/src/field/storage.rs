@@ -256,8 +256,19 @@ impl ArrayField {
     /// Takes the elements of an array of the same shape, and returns whether that is a change.
     pub fn follow(&self, other: &Self) -> bool {
         let is_zeros = |field: &Self| peek(&field.elements, Option::is_none) && field.count() == self.count();
-        let is_same = is_zeros(self) && is_zeros(other) || self.get().is_identical(&other.get());
-        (!is_same).then(|| self.set(other.get())).is_some()
+        let is_shared = |own: &Option<Array>| {
+            peek(&other.elements, |theirs| {
+                own.as_ref().zip(theirs.as_ref()).is_some_and(|(own, theirs)| own.is(theirs))
+            })
+        };
+        if is_zeros(self) && is_zeros(other) || peek(&self.elements, is_shared) {
+            return false;
+        }
+        // Equal elements are taken too, so that they are kept once and need not be compared again.
+        let (new, old) = (other.get(), self.elements.take().unwrap_or_else(|| self.get()));
+        let has_changed = !old.is_identical(&new);
+        self.set(new);
+        has_changed
     }
 
     /// The type of the elements.

@@ -85,6 +85,17 @@ pub(crate) enum Job {
 }
 
 impl Job {
+    /// Has the processor start loading a pass's list, with the counts that lie before it.
+    pub(crate) fn prefetch(&self) {
+        const SLACK: usize = 64;
+        if let Self::Pass(list, _) = self {
+            db_value::prefetch(
+                Arc::as_ptr(list).wrapping_byte_sub(2 * size_of::<usize>()),
+                size_of::<ScanList>() + SLACK,
+            );
+        }
+    }
+
     pub(crate) fn run(self, db: &dyn Host) {
         match self {
             Self::Call(job) => job(db),

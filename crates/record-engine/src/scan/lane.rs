@@ -15,6 +15,8 @@ const MOST_THREADS: usize = 256;
 const PATIENCE: Duration = Duration::from_millis(100);
 /// A backlog of jobs holds back the wake-ups that it causes for this long.
 const BATCH: Duration = Duration::from_micros(500);
+/// How many short jobs it takes for memory to arrive.
+const JOBS_AHEAD: usize = 3;
 
 /// When a job is due, and its place among those of the same moment.
 type Turn = (Duration, u64);
@@ -137,6 +139,7 @@ impl Lane {
                 jobs.alarms.iter().position(|&alarm| alarm == start).map(|own| jobs.alarms.swap_remove(own));
             } else if let Some((ticket, job)) = jobs.take(now) {
                 (jobs.running, jobs.idle) = (Some((now, ticket)), jobs.idle - 1);
+                jobs.ready.get(JOBS_AHEAD).inspect(|(_, soon)| soon.prefetch());
                 batch = batch.or_else(|| (!jobs.ready.is_empty()).then(|| (now + BATCH, wake_ups::hold())));
                 self.attend(&mut jobs);
                 MutexGuard::unlocked(&mut jobs, || _ = catch_unwind(AssertUnwindSafe(|| job.run(host))));
