@@ -10,6 +10,7 @@ mod links;
 mod routines;
 mod scalcout;
 mod settings;
+mod short_text;
 mod sseq;
 mod swait;
 mod transform;

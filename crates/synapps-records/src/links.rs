@@ -44,12 +44,13 @@ impl Holds {
     }
 
     /// What to write there, of a result that is both a number and a string.
-    pub(crate) fn choose(self, number: &Cell<f64>, text: &Text<40>) -> Value {
+    pub(crate) fn choose(self, number: &Cell<f64>, text: &impl Field) -> Value {
         match self {
             Self::String => text.load(),
             Self::Characters(_, count) => {
-                Array::from(text.get().iter().copied().chain(std::iter::repeat(0)).take(count).collect::<Vec<u8>>())
-                    .into()
+                let mut codes = text.load().to_str(0).unwrap_or_default().to_vec();
+                codes.resize(count, 0);
+                Array::from(codes).into()
             }
             Self::NoText => number.load(),
         }

@@ -1,12 +1,13 @@
 //! scalcout.
 
 use calc_expr::{StringProgram, Twins};
-use db_value::{MAX_STRING, escape};
+use db_value::escape;
 use record_engine::support::*;
 
 use crate::calcout::{Calcout, Kind, load_own_constant};
 use crate::links::Holds;
 use crate::settings::STRING_LOOPS;
+use crate::short_text::{Letters, ShortText};
 
 pub(crate) struct Program(StringProgram);
 
@@ -32,14 +33,14 @@ fields! {
 fields! {
     struct Strings {
         /// Result, as a string
-        sval: Text<40> [ASL0],
+        sval: ShortText [ASL0],
         /// That string as last posted
-        psvl: Text<40> [RO],
+        psvl: ShortText [RO],
         inputs: Bank<StringInput, 12> as (LETTERS),
         /// Output, as a string
-        osv: Text<40> [ASL0],
+        osv: ShortText [ASL0],
         /// The output's string as last posted
-        posv: Text<40> [RO],
+        posv: ShortText [RO],
     }
 }
 
@@ -59,11 +60,11 @@ impl Twins<Str> for Calcout<Strings> {
 
 impl Calcout<Strings> {
     /// Sets a result in both forms, and returns whether there is one.
-    fn evaluate(&self, rec: &Rec, expression: &Expression<Program, 80>, number: &Cell<f64>, text: &Text<40>) -> bool {
+    fn evaluate(&self, rec: &Rec, expression: &Expression<Program, 80>, number: &Cell<f64>, text: &ShortText) -> bool {
         let outcome = expression.with_program(|Program(program)| program.run(self, number.get(), &|| text.get()));
         let outcome = outcome.and_then(Result::ok).filter(|outcome| outcome.number().is_finite());
         number.set(outcome.as_ref().map_or(-1.0, |outcome| outcome.number()));
-        text.set(outcome.as_ref().map_or_else(|| "***ERROR***".into(), |outcome| outcome.text(self.prec.get())));
+        text.set(&outcome.as_ref().map_or_else(|| "***ERROR***".into(), |outcome| outcome.text(self.prec.get())));
         outcome.is_none().then(|| rec.raise(Alarm::CALC, Severity::INVALID)).is_none()
     }
 }
@@ -124,39 +125,5 @@ impl Kind for Strings {
             let changed = self.inputs.used().filter(|input| !input.before.is(&input.value.get()));
             changed.for_each(|input| rec.post(&input.value, events | Events::CHANGE));
         }
-    }
-}
-
-/// A string that clients see as the calc module shows it: as 40 strings of one character.
-pub(crate) struct Letters(Cell<[u8; MAX_STRING + 1]>);
-
-impl Default for Letters {
-    fn default() -> Self {
-        Self(Cell::new([0; _]))
-    }
-}
-
-impl Letters {
-    fn set(&self, text: &[u8]) {
-        self.0.as_array_of_cells().iter().zip(text.iter().chain(&[0])).for_each(|(letter, &byte)| letter.set(byte));
-    }
-
-    fn is(&self, text: &[u8]) -> bool {
-        self.0.get().strip_prefix(text).is_some_and(|rest| rest.starts_with(&[0]))
-    }
-}
-
-impl Field for Letters {
-    fn class(&self) -> Class {
-        Class::Array(Type::String, MAX_STRING as u32 + 1)
-    }
-
-    fn load(&self) -> Value {
-        Array::from(self.0.get().map(|letter| Str::new(&[letter])).to_vec()).into()
-    }
-
-    /// It is set at each processing, and nothing reads it before that.
-    fn store(&self, _: &Value) -> Result<(), ConvertError> {
-        Ok(())
     }
 }
