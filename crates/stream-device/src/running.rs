@@ -88,7 +88,7 @@ impl Running {
     pub(crate) fn listen(record: &Record, device: Arc<Device>, binding: Binding, ended: watch::Receiver<()>) {
         let mut this = Self::new(record.database(), device, binding, Run::Interrupt, Purpose::Interrupt);
         this.wire.priority = priority(record);
-        // At start-up the first round waits until records can process, and a PINI record may set the device talking before that.
+        // It listens at once: a PINI record may set the device talking before the first round can begin.
         this.wire.ear = Some(Ear { listener: this.wire.port.listen(), ended, has_heard: false }.into());
         this.hand_back(Event::Ready);
     }

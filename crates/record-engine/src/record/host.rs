@@ -85,14 +85,13 @@ pub(crate) enum Job {
 }
 
 impl Job {
-    /// Has the processor start loading a pass's list, with the counts that lie before it.
+    /// Has the processor start loading a pass's list.
     pub(crate) fn prefetch(&self) {
-        const SLACK: usize = 64;
+        /// The reference counts lie before the list, and neither need start a cache line.
+        const COUNTS: usize = 2 * size_of::<usize>();
+        const BYTES: usize = size_of::<ScanList>() + 64;
         if let Self::Pass(list, _) = self {
-            db_value::prefetch(
-                Arc::as_ptr(list).wrapping_byte_sub(2 * size_of::<usize>()),
-                size_of::<ScanList>() + SLACK,
-            );
+            db_value::prefetch(Arc::as_ptr(list).wrapping_byte_sub(COUNTS), BYTES);
         }
     }
 
