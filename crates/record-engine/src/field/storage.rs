@@ -256,12 +256,7 @@ impl ArrayField {
     /// Takes the elements of an array of the same shape, and returns whether that is a change.
     pub fn follow(&self, other: &Self) -> bool {
         let is_zeros = |field: &Self| peek(&field.elements, Option::is_none) && field.count() == self.count();
-        let is_shared = |own: &Option<Array>| {
-            peek(&other.elements, |theirs| {
-                own.as_ref().zip(theirs.as_ref()).is_some_and(|(own, theirs)| own.is(theirs))
-            })
-        };
-        if is_zeros(self) && is_zeros(other) || peek(&self.elements, is_shared) {
+        if is_zeros(self) && is_zeros(other) || peek(&other.elements, |theirs| self.shares(theirs.as_ref())) {
             return false;
         }
         // Equal elements are taken too, so that they are kept once and need not be compared again.
@@ -269,6 +264,12 @@ impl ArrayField {
         let has_changed = !old.is_identical(&new);
         self.set(new);
         has_changed
+    }
+
+    /// Whether it holds that very array.
+    #[inline]
+    fn shares(&self, array: Option<&Array>) -> bool {
+        peek(&self.elements, |own| own.as_ref().zip(array).is_some_and(|(own, array)| own.is(array)))
     }
 
     /// The type of the elements.
@@ -332,9 +333,7 @@ impl Field for ArrayField {
 
     /// The image shares the elements, so any change makes new ones.
     fn show(&self, place: usize, image: &mut Image) {
-        let is_current = |seen: &Value| {
-            peek(&self.elements, |own| own.as_ref().zip(seen.as_array()).is_some_and(|(own, seen)| own.is(seen)))
-        };
+        let is_current = |seen: &Value| self.shares(seen.as_array());
         image.other(place, is_current, || {
             self.set(self.get());
             self.load()
