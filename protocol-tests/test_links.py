@@ -26,6 +26,8 @@ NEAR = (
     + record("ao", "waiter", DTYP="Async Soft Channel", OUT="slow.A CA")
     + record("ao", "poker", FLNK="pokes.PROC CA")
     + record("ao", "local")
+    # This stays last, so that its link connects after the others.
+    + record("ao", "caller", DTYP="Async Soft Channel", OUT="echo CA")
 )
 FINE = (Status.NO_ALARM, Severity.NO_ALARM)
 BROKEN = (Status.LINK, Severity.INVALID)
@@ -35,10 +37,11 @@ class Pair:
     def __init__(self, new_ioc, near_program, far_program):
         self.far_ioc = new_ioc(far_program)
         self._near_is_base = near_program in (BASE, SOFT_IOC)
+        self._far_is_base = far_program in (BASE, SOFT_IOC)
         self._new_near = lambda **env: new_ioc(near_program, **{"EPICS_CA_ADDR_LIST": self.far_ioc.port} | env)
 
     def start_far(self, database=FAR):
-        self.far = self.far_ioc.serve(database).circuit()
+        self.far = self.far_ioc.serve(database + record("ao", "echo")).circuit()
 
     def start_near(self, **env):
         self.near = self._new_near(**env).serve(NEAR).circuit()
@@ -69,6 +72,13 @@ class Pair:
 
         eventually(attempt, lambda severity: severity == Severity.NO_ALARM)
 
+    def change(self, name, value):
+        """Makes one put to the far IOC, of which the near one's links must hear."""
+        if self._far_is_base:
+            # Base enables a subscription only after its first update, but before the circuit's next request.
+            self.await_link("caller")
+        self.far.put(name, value)
+
 
 @pytest.fixture(params=["links to Base", "links from Base"])
 def pair(new_ioc, request):
@@ -77,7 +87,7 @@ def pair(new_ioc, request):
 
 def test_inputs_follow_values_alarms_stamps_and_metadata(pair):
     pair.start()
-    pair.far.put("source", 6)
+    pair.change("source", 6)
     pair.settles("follower", [6], (Status.LINK, Severity.MINOR))
     pair.settles("doubled", [12], (Status.HIGH, Severity.MINOR))
     eventually(lambda: pair.near.process("polled")[:3], lambda seen: seen == ([6], *FINE))
@@ -90,7 +100,7 @@ def test_inputs_follow_strings_and_arrays(pair):
     pair.start()
     pair.settles("words", ["hello"])
     for values in ([1, 2, 3], [4]):
-        pair.far.put("array", values)
+        pair.change("array", values)
         pair.settles("copy", values)
 
 
@@ -125,13 +135,13 @@ def test_links_connect_to_a_server_that_starts_later(pair):
 
 def test_a_name_server_replaces_the_address_list(pair):
     pair.start(EPICS_CA_ADDR_LIST="", EPICS_CA_NAME_SERVERS=pair.far_ioc.port)
-    pair.far.put("source", 3)
+    pair.change("source", 3)
     pair.settles("follower", [3])
 
 
 def test_links_recover_from_a_kill_and_a_restart(pair):
     pair.start()
-    pair.far.put("source", 1)
+    pair.change("source", 1)
     pair.settles("follower", [1])
     pair.far_ioc.process.kill()
     pair.notices("follower", None, BROKEN)
@@ -141,7 +151,7 @@ def test_links_recover_from_a_kill_and_a_restart(pair):
 
 def test_links_recover_from_a_restart_with_other_types(pair):
     pair.start()
-    pair.far.put("array", [1, 2])
+    pair.change("array", [1, 2])
     pair.settles("copy", [1, 2])
     pair.far_ioc.process.kill()
     pair.notices("follower", None, BROKEN)
@@ -156,7 +166,7 @@ def test_links_recover_from_a_restart_with_other_types(pair):
     )
     pair.notices("follower", [3])
     pair.notices("words", ["label"])
-    pair.far.put("array", [0.5] * 7)
+    pair.change("array", [0.5] * 7)
     pair.notices("copy", [0.5] * 7)
     pair.await_link("writer")
     pair.near.put("writer", 5)
@@ -170,5 +180,6 @@ def test_a_hung_server_holds_up_nothing_and_its_links_recover(pair):
     pair.near.put("local", 1)
     pair.notices("follower", None, BROKEN)
     pair.far_ioc.process.signal(signal.SIGCONT)
-    pair.far.put("source", 4)
+    pair.notices("follower", [2])
+    pair.change("source", 4)
     pair.notices("follower", [4])

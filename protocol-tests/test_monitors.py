@@ -103,6 +103,17 @@ def test_updates_come_before_the_completion_of_their_put(circuit):
 
 
 @pytest.mark.oxioc_only
+def test_a_change_just_after_the_first_update_is_posted(plant, circuit):
+    other = plant.circuit()
+    for value in range(1, 501):
+        subscription = circuit.subscribe("wide")
+        circuit.update(subscription)
+        other.put("wide", value)
+        assert circuit.update(subscription).value == value
+        circuit.clear("wide")
+
+
+@pytest.mark.oxioc_only
 def test_a_string_update_is_of_one_moment(circuit):
     subscription = circuit.subscribe("note")
     circuit.update(subscription)

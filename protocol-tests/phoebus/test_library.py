@@ -160,11 +160,11 @@ def test_a_restart(ioc, client):
 
 def test_an_archivers_mask_gives_the_changes_beyond_adel(ioc, part):
     client = Client(ioc, part, {"org.phoebus.pv.ca/monitor_mask": "ARCHIVE"})
-    operator = ioc.circuit()
-    operator.put("steps.ADEL", 2)
+    ioc.circuit().put("steps.ADEL", 2)
     client.open("steps")
+    # Puts on another circuit could reach Base before it has enabled the subscription.
     for value in (1, 2, 3, 5, 6, 0):
-        operator.put("steps", value)
+        assert client.put("steps", value)
     eventually(lambda: [update["value"] for update in client.updates("steps")], [0, 3, 6, 0].__eq__)
 
 
