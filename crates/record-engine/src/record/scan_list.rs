@@ -57,6 +57,10 @@ impl ScanList {
         Membership(self, rank)
     }
 
+    pub(crate) fn is_in_use(&self) -> bool {
+        self.is_in_use.load(Ordering::Relaxed)
+    }
+
     pub(crate) fn records(&self) -> Arc<[RecordId]> {
         let Entries { ranked, snapshot, .. } = &mut *self.entries.lock();
         snapshot.get_or_insert_with(|| ranked.values().copied().collect()).clone()
@@ -108,7 +112,7 @@ impl IoScan {
         std::array::from_fn(|priority| {
             let list = &self.0.lists[priority];
             let scanner = || self.0.scanner.get()?.upgrade().filter(|scanner| scanner.is_running());
-            let Some(scanner) = list.is_in_use.load(Ordering::Relaxed).then(scanner).flatten() else { return false };
+            let Some(scanner) = list.is_in_use().then(scanner).flatten() else { return false };
             let earlier = list.requests.add(BACKLOG);
             if earlier == 0 {
                 list.clone().queue_pass(&*scanner, Priority(priority as u16));
@@ -128,9 +132,7 @@ impl IoScan {
     /// Processes the records of one priority on this thread, and returns whether there were any.
     pub(crate) fn scan_now(&self, db: &dyn Host, priority: Priority) -> bool {
         let list = self.0.lists.get(usize::from(priority.0));
-        list.filter(|list| db.scanner.is_running() && list.is_in_use.load(Ordering::Relaxed))
-            .map(|list| list.pass(db))
-            .is_some()
+        list.filter(|list| db.scanner.is_running() && list.is_in_use()).map(|list| list.pass(db)).is_some()
     }
 
     fn list_for(&self, rec: &Rec) -> Option<Arc<ScanList>> {

@@ -14,7 +14,7 @@ use crate::record::{Host, Job, Queue, RecordId, ScanList, Scanner};
 pub struct ScanTimes {
     /// Passes made.
     pub passes: u64,
-    /// Passes that ended after the next was due.
+    /// Passes that ended after the next was due. One with no records does not count.
     pub overruns: u64,
     /// The time that all passes took.
     pub total: Duration,
@@ -63,16 +63,18 @@ impl Period {
 
     /// Each pass is due a whole number of periods after the first, so scans do not drift.
     fn pass(self: Arc<Self>, db: &dyn Host, queue: Queue, due: Duration) {
-        let started = db.scanner.uptime();
+        let (started, has_records) = (db.scanner.uptime(), self.list.is_in_use());
         if db.scanner.is_running() {
             self.list.pass(db);
         }
         let (ended, mut times) = (db.scanner.uptime(), self.times.lock());
         let missed = (ended.saturating_sub(due).as_nanos() / self.length.as_nanos()) as u32;
         (times.passes, times.last, times.ended) = (times.passes + 1, ended - started, ended);
-        (times.total, times.overruns) = (times.total + times.last, times.overruns + u64::from(missed > 0));
-        if missed > 0 && times.overruns.is_power_of_two() {
-            tracing::warn!(scan = %self.name, took = ?times.last, overruns = times.overruns, "a scan overran");
+        let has_overrun = has_records && missed > 0;
+        (times.total, times.overruns) = (times.total + times.last, times.overruns + u64::from(has_overrun));
+        if has_overrun && times.overruns.is_power_of_two() {
+            let late = started.saturating_sub(due);
+            tracing::warn!(scan = %self.name, took = ?times.last, overruns = times.overruns, ?late, "a scan overran");
         }
         drop(times);
         let due = due + self.length * missed.saturating_add(1);

@@ -102,3 +102,12 @@ fn a_scan_that_overruns_is_counted_and_keeps_its_phase() {
     let times = ioc.0.periods().pop().unwrap().times;
     assert_eq!((times.passes, times.overruns), (3, 3));
 }
+
+#[test]
+fn a_stall_is_an_overrun_only_of_the_scans_that_have_records() {
+    let ioc = start("calc tick SCAN=.2 second; CALC=1");
+    ioc.0.advance_at_most(std::time::Duration::from_secs(3), 0);
+    ioc.wait(1.0);
+    let overrun = ioc.0.periods().into_iter().filter(|period| period.times.overruns > 0);
+    assert_eq!(overrun.map(|period| period.name.to_string()).collect::<Vec<_>>(), [".2 second"]);
+}
